@@ -22,7 +22,7 @@ export type {
   UseOptions,
 } from "./pool/options.ts";
 export { Pool } from "./pool/pool.ts";
-export { PoolMap, type PoolMapOptions } from "./pool/pool_map.ts";
+export { PoolMap, type PoolMapOptions } from "./pool/keyed/pool_map.ts";
 export type { PoolStats } from "./pool/stats.ts";
 export type { Telemetry } from "./pool/telemetry.ts";
 export type { ConnectContext, Transport } from "./pool/transport.ts";
@@ -35,8 +35,8 @@ export type {
 export {
   ChannelTimeoutError,
   ConnectionClosedError,
-} from "./transport/channel/errors.ts";
-export type { ChannelEvent } from "./transport/channel/events.ts";
+} from "./transport/net/errors.ts";
+export type { ChannelEvent } from "./transport/net/events.ts";
 export type {
   ChannelOptions,
   HeartbeatOptions,
@@ -59,7 +59,7 @@ export { HttpTimeoutError } from "./transport/http/errors.ts";
 export {
   fetchTransport,
   type FetchTransportOptions,
-} from "./transport/http/fetch_transport.ts";
+} from "./transport/http/fetch/transport.ts";
 export type { HttpHooks, RetryInfo } from "./transport/http/hooks.ts";
 export type {
   HttpClientOptions,
@@ -79,12 +79,12 @@ export {
 } from "./transport/codec/delimited.ts";
 export { json } from "./transport/codec/json.ts";
 export { mapCodec, type MessageMapping } from "./transport/codec/map_codec.ts";
-export type { RouteOptions } from "./transport/channel/route.ts";
-export { ProxyError } from "./transport/channel/route/proxy_error.ts";
-export type { ProxyOptions } from "./transport/channel/route/proxy_options.ts";
-export type { Resolve } from "./transport/channel/route/resolve.ts";
+export type { RouteOptions } from "./transport/net/route.ts";
+export { ProxyError } from "./transport/net/proxy/error.ts";
+export type { ProxyOptions } from "./transport/net/proxy/options.ts";
+export type { Resolve } from "./transport/net/dns/resolve.ts";
 export {
   webSocket,
   type WebSocketOptions,
-} from "./transport/channel/web_socket.ts";
-export type { WebSocketLike } from "./transport/channel/web_socket_like.ts";
+} from "./transport/web_socket/client.ts";
+export type { WebSocketLike } from "./transport/web_socket/web_socket_like.ts";

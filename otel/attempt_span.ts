@@ -1,5 +1,5 @@
 import { callListener } from "../pool/reporter.ts";
-import { serverOf } from "../transport/channel/address.ts";
+import { serverOf } from "../transport/net/address.ts";
 import type { HttpRequest } from "../transport/http/transport.ts";
 import {
   type Attributes,

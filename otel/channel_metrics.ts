@@ -1,4 +1,4 @@
-import type { ChannelProbe } from "../transport/channel/observer.ts";
+import type { ChannelProbe } from "../transport/net/observer.ts";
 import type { Meter } from "./api.ts";
 import { counter, histogram, REQUEST_SECONDS, SECONDS } from "./instruments.ts";
 import type { Labels } from "./labels.ts";

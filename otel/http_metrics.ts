@@ -1,5 +1,5 @@
 import type { PoolView } from "../pool/telemetry.ts";
-import { serverOf } from "../transport/channel/address.ts";
+import { serverOf } from "../transport/net/address.ts";
 import type { Attributes, Histogram, Meter } from "./api.ts";
 import { type Gauge, Gauges } from "./gauges.ts";
 import { BYTES, histogram, REQUEST_SECONDS } from "./instruments.ts";

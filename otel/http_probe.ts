@@ -1,6 +1,6 @@
 import { checkTransport } from "../pool/transport.ts";
-import { serverOf } from "../transport/channel/address.ts";
-import type { ChannelProbe } from "../transport/channel/observer.ts";
+import { serverOf } from "../transport/net/address.ts";
+import type { ChannelProbe } from "../transport/net/observer.ts";
 import type { HttpProbe, WatchedContext } from "../transport/http/probe.ts";
 import { Attempt, type AttemptSettings } from "./attempt.ts";
 import { SocketStories, SocketStory } from "./socket_story.ts";

@@ -7,10 +7,10 @@ import {
   STRING,
   SYNC_FUNCTION,
   withMethods,
-} from "../pool/check.ts";
+} from "../internal/check.ts";
 import { callListener } from "../pool/reporter.ts";
 import { type PoolProbe, probes, type Telemetry } from "../pool/telemetry.ts";
-import type { ChannelProbe } from "../transport/channel/observer.ts";
+import type { ChannelProbe } from "../transport/net/observer.ts";
 import type { HttpProbe } from "../transport/http/probe.ts";
 import type { Meter, Tracer } from "./api.ts";
 import { channelMetrics } from "./channel_metrics.ts";

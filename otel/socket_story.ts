@@ -1,4 +1,4 @@
-import type { ChannelEvent } from "../transport/channel/events.ts";
+import type { ChannelEvent } from "../transport/net/events.ts";
 import type { HttpConnection } from "../transport/http/transport.ts";
 import type { Attributes } from "./api.ts";
 import type { AttemptSpan } from "./attempt_span.ts";

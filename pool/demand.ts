@@ -1,5 +1,5 @@
 import type { Settings } from "./options.ts";
-import type { Share } from "./shared_cap.ts";
+import type { Share } from "./keyed/shared_cap.ts";
 import type { Slots } from "./slots.ts";
 import type { Waiters } from "./waiters.ts";
 

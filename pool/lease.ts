@@ -1,5 +1,5 @@
-import { atOnce } from "./check.ts";
-import { DISPOSE } from "./dispose.ts";
+import { atOnce } from "../internal/check.ts";
+import { DISPOSE } from "../internal/dispose.ts";
 import { LeaseError } from "./errors.ts";
 import type { CloseReason } from "./events.ts";
 import type { Slot } from "./slots.ts";

@@ -1,9 +1,9 @@
-import { atOnce } from "./check.ts";
+import { atOnce } from "../internal/check.ts";
 import type { CloseReason } from "./events.ts";
 import type { Settings } from "./options.ts";
 import type { Reporter } from "./reporter.ts";
 import type { Slot, Slots, Task } from "./slots.ts";
-import { now } from "./timer.ts";
+import { now } from "../internal/timer.ts";
 import type { PoolContext, Transport } from "./transport.ts";
 
 const LIFETIME_JITTER = 0.05;

@@ -1,5 +1,5 @@
-import type { Patrol } from "./edge/patrol.ts";
-import type { SharedCap } from "./shared_cap.ts";
+import type { Patrol } from "../internal/workerd/watchdog.ts";
+import type { SharedCap } from "./keyed/shared_cap.ts";
 
 /** The hidden option by which a `PoolMap` ties a pool to itself. */
 export const MEMBERSHIP = Symbol("membership");

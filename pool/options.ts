@@ -13,7 +13,7 @@ import {
   SIGNAL,
   STRING,
   SYNC_FUNCTION,
-} from "./check.ts";
+} from "../internal/check.ts";
 import type { PoolEvent } from "./events.ts";
 import { TELEMETRY, type Telemetry } from "./telemetry.ts";
 

@@ -1,10 +1,16 @@
 // The policy: who gets which connection, and when one is opened or closed. The
 // public methods come first, then the dispatch that every change ends in, then
 // what happens to a caller, to a connection and to a lease.
-import { check, checkOptions, FUNCTION, integer, limit } from "./check.ts";
-import { ASYNC_DISPOSE } from "./dispose.ts";
-import { IS_WORKERD } from "./edge/detect.ts";
-import { Gate, type OnWait } from "./edge/gate.ts";
+import {
+  check,
+  checkOptions,
+  FUNCTION,
+  integer,
+  limit,
+} from "../internal/check.ts";
+import { ASYNC_DISPOSE } from "../internal/dispose.ts";
+import { IS_WORKERD } from "../internal/workerd/detect.ts";
+import { Gate, type OnWait } from "../internal/workerd/supervisor.ts";
 import {
   type Lease,
   type Lessor,
@@ -26,7 +32,7 @@ import {
 import { Parts } from "./parts.ts";
 import type { Slot } from "./slots.ts";
 import type { PoolStats } from "./stats.ts";
-import { now } from "./timer.ts";
+import { now } from "../internal/timer.ts";
 import { checkTransport, type Transport } from "./transport.ts";
 import { Waiter } from "./waiters.ts";
 

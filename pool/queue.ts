@@ -1,5 +1,5 @@
 import type { Parts } from "./parts.ts";
-import { now } from "./timer.ts";
+import { now } from "../internal/timer.ts";
 import type { Waiter } from "./waiters.ts";
 
 /** The bounds on waiting: who may join the line, and how a wait ends unserved. */

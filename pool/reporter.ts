@@ -14,8 +14,8 @@ import {
   type PoolWatcher,
   probeOf,
 } from "./telemetry.ts";
-import { quote, showError, showMs } from "./text.ts";
-import { now } from "./timer.ts";
+import { quote, showError, showMs } from "../internal/text.ts";
+import { now } from "../internal/timer.ts";
 import type { Waiters } from "./waiters.ts";
 
 type Unnamed<E> = E extends unknown ? Omit<E, "pool"> : never;

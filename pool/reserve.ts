@@ -1,7 +1,7 @@
-import { Backoff } from "./backoff.ts";
+import { Backoff } from "../internal/backoff.ts";
 import type { Settings } from "./options.ts";
 import type { Slot, Slots } from "./slots.ts";
-import { Timer } from "./timer.ts";
+import { Timer } from "../internal/timer.ts";
 
 /** A connection that dies unused within this time counts as a failed connect. */
 const INFANCY_MS = 1_000;

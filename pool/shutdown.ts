@@ -1,4 +1,4 @@
-import { Grace } from "./grace.ts";
+import { Grace } from "../internal/grace.ts";
 import { SlotLease } from "./lease.ts";
 import type { Parts } from "./parts.ts";
 

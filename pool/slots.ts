@@ -1,8 +1,8 @@
-import { ownPromise } from "./edge/own_promise.ts";
+import { ownPromise } from "../internal/workerd/own_promise.ts";
 import type { CloseReason } from "./events.ts";
 import type { SlotLease } from "./lease.ts";
-import { type Link, List } from "./list.ts";
-import { Timer } from "./timer.ts";
+import { type Link, List } from "../internal/list.ts";
+import { Timer } from "../internal/timer.ts";
 import type { Waiter } from "./waiters.ts";
 
 /** The room for one connection, from before it opens until it has closed. */

@@ -1,4 +1,4 @@
-import { now } from "./timer.ts";
+import { now } from "../internal/timer.ts";
 
 /**
  * Every change to a pool is a step, and every step ends in a dispatch, so no path

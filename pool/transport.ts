@@ -1,4 +1,4 @@
-import { check, FUNCTION, withMethods } from "./check.ts";
+import { check, FUNCTION, withMethods } from "../internal/check.ts";
 
 /** What a pool gives to {@linkcode Transport.connect}. */
 export interface ConnectContext {

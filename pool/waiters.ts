@@ -1,9 +1,9 @@
-import { watchAbort } from "./abort.ts";
-import { type Deadline, Deadlines } from "./deadlines.ts";
+import { watchAbort } from "../internal/abort.ts";
+import { type Deadline, Deadlines } from "../internal/deadlines.ts";
 import type { Lease } from "./lease.ts";
-import { type Link, List } from "./list.ts";
+import { type Link, List } from "../internal/list.ts";
 import type { Slot } from "./slots.ts";
-import type { Timer } from "./timer.ts";
+import type { Timer } from "../internal/timer.ts";
 
 /**
  * A caller of `acquire` that has no lease yet. It is a class because, after one

@@ -67,6 +67,7 @@ const COPIED = [
   "deno.json",
   "package.json",
   "mod.ts",
+  "internal",
   "pool",
   "transport",
   "tests",

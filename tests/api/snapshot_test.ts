@@ -36,7 +36,16 @@ async function describeEdited(
 ): Promise<string> {
   const copy = Deno.makeTempDirSync({ prefix: "leasepool-api-" });
   try {
-    for (const path of ["deno.json", "mod.ts", "otel", "pool", "transport"]) {
+    for (
+      const path of [
+        "deno.json",
+        "mod.ts",
+        "internal",
+        "otel",
+        "pool",
+        "transport",
+      ]
+    ) {
       cpSync(join(ROOT, path), join(copy, path), { recursive: true });
     }
     for (const [path, from, to] of edits) {

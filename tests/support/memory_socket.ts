@@ -1,4 +1,4 @@
-import type { Socket } from "../../transport/channel/socket.ts";
+import type { Socket } from "../../transport/net/socket.ts";
 
 /**
  * A socket that moves only when a test says so, for what a real one cannot be

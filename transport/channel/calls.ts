@@ -1,9 +1,9 @@
-import { watchAbort } from "../../pool/abort.ts";
-import { type Deadline, Deadlines } from "../../pool/deadlines.ts";
-import { type Link, List } from "../../pool/list.ts";
-import { now, type Timer } from "../../pool/timer.ts";
-import { ChannelTimeoutError } from "./errors.ts";
-import type { Write } from "./writer.ts";
+import { watchAbort } from "../../internal/abort.ts";
+import { type Deadline, Deadlines } from "../../internal/deadlines.ts";
+import { type Link, List } from "../../internal/list.ts";
+import { now, type Timer } from "../../internal/timer.ts";
+import { ChannelTimeoutError } from "../net/errors.ts";
+import type { Write } from "../net/writer.ts";
 
 /** One call of `send`, `receive` or `request`. */
 export class Call implements Link<Call> {

@@ -1,14 +1,14 @@
-import { atOnce } from "../../pool/check.ts";
-import { now, Timer } from "../../pool/timer.ts";
+import { atOnce } from "../../internal/check.ts";
+import { now, Timer } from "../../internal/timer.ts";
 import type { PoolContext } from "../../pool/transport.ts";
 import { type Codec, FrameError } from "../codec/codec.ts";
 import { type Call, Calls } from "./calls.ts";
 import { Heartbeat } from "./heartbeat.ts";
-import type { Observer } from "./observer.ts";
+import type { Observer } from "../net/observer.ts";
 import type { ChannelOptions } from "./options.ts";
 import { Reader } from "./reader.ts";
-import type { Socket } from "./socket.ts";
-import { Writer } from "./writer.ts";
+import type { Socket } from "../net/socket.ts";
+import { Writer } from "../net/writer.ts";
 
 /** Bounds on what callers who do not await can pile up on one channel. */
 const MAX_CALLS = 100_000;

@@ -1,6 +1,6 @@
-import { atOnce } from "../../pool/check.ts";
-import { now, Timer } from "../../pool/timer.ts";
-import { ChannelTimeoutError } from "./errors.ts";
+import { atOnce } from "../../internal/check.ts";
+import { now, Timer } from "../../internal/timer.ts";
+import { ChannelTimeoutError } from "../net/errors.ts";
 import type { HeartbeatOptions } from "./options.ts";
 
 /** What a heartbeat needs of its channel. */

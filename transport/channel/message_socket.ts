@@ -2,8 +2,8 @@
 // header of our own, so that a channel's features need writing only once.
 import { checkBytes, Slab } from "../codec/bytes.ts";
 import { type Codec, FrameError } from "../codec/codec.ts";
-import type { Observer } from "./observer.ts";
-import type { Socket } from "./socket.ts";
+import type { Observer } from "../net/observer.ts";
+import type { Socket } from "../net/socket.ts";
 
 /** One byte that says whether it is text, and four of length. */
 const HEADER_BYTES = 5;

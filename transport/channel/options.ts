@@ -11,13 +11,13 @@ import {
   type Rule,
   type Rules,
   SYNC_FUNCTION,
-} from "../../pool/check.ts";
+} from "../../internal/check.ts";
 import { TELEMETRY, type Telemetry } from "../../pool/telemetry.ts";
 import { type Codec, unframed } from "../codec/codec.ts";
 import { raw } from "../codec/raw.ts";
 import { CODEC } from "../codec/rules.ts";
 import type { Channel } from "./channel.ts";
-import type { ChannelEvent } from "./events.ts";
+import type { ChannelEvent } from "../net/events.ts";
 
 /** Options of every kind of channel. */
 export interface ChannelOptions<In = Uint8Array, Out = In> {

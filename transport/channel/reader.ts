@@ -1,4 +1,4 @@
-import { showError } from "../../pool/text.ts";
+import { showError } from "../../internal/text.ts";
 import {
   type Codec,
   copiers,
@@ -6,8 +6,8 @@ import {
   DEFAULT_MAX_FRAME_BYTES,
   FrameError,
 } from "../codec/codec.ts";
-import { ReadBuffer } from "./read_buffer.ts";
-import type { Socket } from "./socket.ts";
+import { ReadBuffer } from "../net/read_buffer.ts";
+import type { Socket } from "../net/socket.ts";
 
 /** Reading pauses once this much waits behind a whole, unread message. */
 const READ_AHEAD_BYTES = 64 * 1024;

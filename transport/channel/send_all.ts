@@ -1,9 +1,9 @@
-import { untilAborted, watchAbort } from "../../pool/abort.ts";
-import { checkOptions } from "../../pool/check.ts";
+import { untilAborted, watchAbort } from "../../internal/abort.ts";
+import { checkOptions } from "../../internal/check.ts";
 import { WAIT_RULES } from "../../pool/options.ts";
-import { now, Timer } from "../../pool/timer.ts";
+import { now, Timer } from "../../internal/timer.ts";
 import type { ChannelCallOptions } from "./channel.ts";
-import { ChannelTimeoutError } from "./errors.ts";
+import { ChannelTimeoutError } from "../net/errors.ts";
 
 /** No more is taken from the source while this much has not been written. */
 const WINDOW_BYTES = 64 * 1024;

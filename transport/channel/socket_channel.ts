@@ -1,16 +1,16 @@
-import { checkOptions } from "../../pool/check.ts";
-import { ASYNC_DISPOSE } from "../../pool/dispose.ts";
+import { checkOptions } from "../../internal/check.ts";
+import { ASYNC_DISPOSE } from "../../internal/dispose.ts";
 import { WAIT_RULES } from "../../pool/options.ts";
-import { quote, showError } from "../../pool/text.ts";
-import { now, Timer } from "../../pool/timer.ts";
+import { quote, showError } from "../../internal/text.ts";
+import { now, Timer } from "../../internal/timer.ts";
 import type { PoolContext } from "../../pool/transport.ts";
 import { Call } from "./calls.ts";
 import type { Address, Channel, ChannelCallOptions } from "./channel.ts";
 import { type ChannelSettings, Conversation } from "./conversation.ts";
-import { ChannelTimeoutError, ConnectionClosedError } from "./errors.ts";
-import type { Observer } from "./observer.ts";
+import { ChannelTimeoutError, ConnectionClosedError } from "../net/errors.ts";
+import type { Observer } from "../net/observer.ts";
 import { checkSendAll, sendAll } from "./send_all.ts";
-import type { Socket } from "./socket.ts";
+import type { Socket } from "../net/socket.ts";
 import { toReadable, toWritable } from "./streams.ts";
 
 /** How long `close` waits for the peer to read what was given to `send`. */

@@ -7,8 +7,8 @@ import {
   observe,
   type Observer,
   type Peer,
-} from "./observer.ts";
-import type { Socket } from "./socket.ts";
+} from "../net/observer.ts";
+import type { Socket } from "../net/socket.ts";
 import { SocketChannel } from "./socket_channel.ts";
 
 /** Opens a socket, and tells `observer` of each step that succeeds. */

@@ -1,4 +1,4 @@
-import { now, Timer } from "../../pool/timer.ts";
+import { now, Timer } from "../../internal/timer.ts";
 
 const MAX_PAUSE_MS = 1_000;
 

@@ -4,8 +4,8 @@
  * @module
  */
 
-export type { TcpOptions } from "../channel/tcp.ts";
-export type { TlsOptions } from "../channel/tls.ts";
+export type { TcpOptions } from "../tcp/client.ts";
+export type { TlsOptions } from "../net/tls.ts";
 export { tcp } from "./tcp.ts";
 export type { ResponseLimits } from "../http/http1/limits.ts";
 export type { Http1Options } from "../http/http1/options.ts";

@@ -1,5 +1,5 @@
-import { markRequest } from "../../pool/edge/ownership.ts";
-import type { Socket } from "../channel/socket.ts";
+import { markRequest } from "../../internal/workerd/ownership.ts";
+import type { Socket } from "../net/socket.ts";
 import { Errand } from "./errand.ts";
 import type { Socket as WorkerSocket } from "./sockets.d.ts";
 

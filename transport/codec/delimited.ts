@@ -4,7 +4,7 @@ import {
   limit,
   type Rule,
   type Rules,
-} from "../../pool/check.ts";
+} from "../../internal/check.ts";
 import { checkBytes, find, Slab, wrongType } from "./bytes.ts";
 import { type Codec, FrameError } from "./codec.ts";
 

@@ -1,4 +1,4 @@
-import { check } from "../../pool/check.ts";
+import { check } from "../../internal/check.ts";
 import { find } from "./bytes.ts";
 import { type Codec, FrameError, unframed } from "./codec.ts";
 import { mapCodec } from "./map_codec.ts";

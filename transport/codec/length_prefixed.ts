@@ -5,7 +5,7 @@ import {
   limit,
   oneOf,
   type Rules,
-} from "../../pool/check.ts";
+} from "../../internal/check.ts";
 import { checkBytes, Slab } from "./bytes.ts";
 import {
   type Codec,

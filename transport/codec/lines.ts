@@ -1,4 +1,9 @@
-import { checkOptions, limit, oneOf, type Rules } from "../../pool/check.ts";
+import {
+  checkOptions,
+  limit,
+  oneOf,
+  type Rules,
+} from "../../internal/check.ts";
 import { Slab, wrongType } from "./bytes.ts";
 import { type Codec, copier, type Decoded, FrameError } from "./codec.ts";
 

@@ -1,4 +1,4 @@
-import { check, FUNCTION, OBJECT } from "../../pool/check.ts";
+import { check, FUNCTION, OBJECT } from "../../internal/check.ts";
 import { type Codec, FrameError, unframed } from "./codec.ts";
 import { CODEC } from "./rules.ts";
 

@@ -1,4 +1,4 @@
-import { fetchConnection } from "../http/fetch_transport.ts";
+import { fetchConnection } from "../http/fetch/transport.ts";
 import type { HttpConnection, HttpTransport } from "../http/transport.ts";
 import { type DenoFetchOptions, toSettings } from "./fetch_options.ts";
 

@@ -9,13 +9,13 @@ import {
   type Rules,
   STRING,
   typed,
-} from "../../pool/check.ts";
+} from "../../internal/check.ts";
 import {
   CERTIFICATE,
   CERTIFICATES,
   checkPaired,
   PRIVATE_KEY,
-} from "../channel/tls_rules.ts";
+} from "../net/tls_rules.ts";
 
 /** Options of `denoFetch`, named as in `Deno.createHttpClient`. */
 export interface DenoFetchOptions {

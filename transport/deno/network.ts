@@ -1,5 +1,5 @@
-import { untilAborted, watchAbort } from "../../pool/abort.ts";
-import type { Network } from "../channel/network.ts";
+import { untilAborted, watchAbort } from "../../internal/abort.ts";
+import type { Network } from "../net/network.ts";
 import { DenoSocket } from "./socket.ts";
 
 /**

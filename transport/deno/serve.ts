@@ -1,12 +1,9 @@
-import { serveOn } from "../channel/serve.ts";
-import type { Listen } from "../channel/serve_listener.ts";
-import type {
-  ChannelHandler,
-  ServeTcpOptions,
-} from "../channel/serve_options.ts";
-import type { Server } from "../channel/server.ts";
-import { listen as listenOnNode } from "../node/serve_listener.ts";
-import { listenPlain } from "./serve_listener.ts";
+import { serveOn } from "../tcp/server.ts";
+import type { Listen } from "../tcp/listener.ts";
+import type { ChannelHandler, ServeTcpOptions } from "../tcp/server_options.ts";
+import type { Server } from "../net/server.ts";
+import { listen as listenOnNode } from "../node/listener.ts";
+import { listenPlain } from "./listener.ts";
 
 // `Deno.listenTls` can neither set TCP_NODELAY nor listen on a Unix socket.
 const listen: Listen = async (address, tls, events) =>

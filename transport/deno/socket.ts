@@ -1,6 +1,6 @@
-import { now, Timer } from "../../pool/timer.ts";
+import { now, Timer } from "../../internal/timer.ts";
 import type { Address } from "../channel/channel.ts";
-import type { Socket } from "../channel/socket.ts";
+import type { Socket } from "../net/socket.ts";
 
 /**
  * A busy socket is needed again at once, and changing its mind has a cost. So

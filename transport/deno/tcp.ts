@@ -1,6 +1,6 @@
 import type { Transport } from "../../pool/transport.ts";
 import type { Channel } from "../channel/channel.ts";
-import { type TcpOptions, tcpTransport } from "../channel/tcp.ts";
+import { type TcpOptions, tcpTransport } from "../tcp/client.ts";
 import { NODE_NETWORK } from "../node/network.ts";
 import { DENO_NETWORK } from "./network.ts";
 

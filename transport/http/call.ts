@@ -1,9 +1,9 @@
-import { untilAborted } from "../../pool/abort.ts";
+import { untilAborted } from "../../internal/abort.ts";
 import { ConnectError } from "../../pool/errors.ts";
 import type { Lease } from "../../pool/lease.ts";
-import type { PoolMap } from "../../pool/pool_map.ts";
+import type { PoolMap } from "../../pool/keyed/pool_map.ts";
 import { callListener } from "../../pool/reporter.ts";
-import { now } from "../../pool/timer.ts";
+import { now } from "../../internal/timer.ts";
 import { FrameError } from "../codec/codec.ts";
 import type { Answer } from "./answer.ts";
 import { Exchange } from "./exchange.ts";

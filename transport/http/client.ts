@@ -1,13 +1,13 @@
-import { checkOptions, pickOptions } from "../../pool/check.ts";
-import { ASYNC_DISPOSE } from "../../pool/dispose.ts";
+import { checkOptions, pickOptions } from "../../internal/check.ts";
+import { ASYNC_DISPOSE } from "../../internal/dispose.ts";
 import { type CloseOptions, toGraceMs } from "../../pool/options.ts";
-import { POOL_MAP_RULES, PoolMap } from "../../pool/pool_map.ts";
+import { POOL_MAP_RULES, PoolMap } from "../../pool/keyed/pool_map.ts";
 import type { PoolStats } from "../../pool/stats.ts";
 import { probeOf } from "../../pool/telemetry.ts";
-import { show } from "../../pool/text.ts";
+import { show } from "../../internal/text.ts";
 import { socketTransports } from "./answer.ts";
 import { Call, type Shared } from "./call.ts";
-import { fetchTransport } from "./fetch_transport.ts";
+import { fetchTransport } from "./fetch/transport.ts";
 import { HOOK_RULES } from "./hooks.ts";
 import {
   CLIENT_RULES,

@@ -1,9 +1,9 @@
-import { watchAbort } from "../../pool/abort.ts";
-import { IS_WORKERD } from "../../pool/edge/detect.ts";
-import { ownPromise } from "../../pool/edge/own_promise.ts";
+import { watchAbort } from "../../internal/abort.ts";
+import { IS_WORKERD } from "../../internal/workerd/detect.ts";
+import { ownPromise } from "../../internal/workerd/own_promise.ts";
 import { type Lease, SlotLease } from "../../pool/lease.ts";
-import { showMs } from "../../pool/text.ts";
-import { now, type Timer } from "../../pool/timer.ts";
+import { showMs } from "../../internal/text.ts";
+import { now, type Timer } from "../../internal/timer.ts";
 import {
   type Answer,
   type DirectConnection,

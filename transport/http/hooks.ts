@@ -1,4 +1,4 @@
-import { FUNCTION, type Rules } from "../../pool/check.ts";
+import { FUNCTION, type Rules } from "../../internal/check.ts";
 import type { HttpRequest } from "./transport.ts";
 
 /**

@@ -7,8 +7,11 @@ import {
   POSITIVE_MS,
   type Rules,
   STRING,
-} from "../../pool/check.ts";
-import { POOL_MAP_RULES, type PoolMapOptions } from "../../pool/pool_map.ts";
+} from "../../internal/check.ts";
+import {
+  POOL_MAP_RULES,
+  type PoolMapOptions,
+} from "../../pool/keyed/pool_map.ts";
 import { HOOK_RULES, type HttpHooks } from "./hooks.ts";
 import type { RedirectPolicy } from "./redirect.ts";
 import {

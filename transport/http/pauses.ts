@@ -1,6 +1,6 @@
-import { untilAborted } from "../../pool/abort.ts";
-import { ownPromise } from "../../pool/edge/own_promise.ts";
-import { now, Timer } from "../../pool/timer.ts";
+import { untilAborted } from "../../internal/abort.ts";
+import { ownPromise } from "../../internal/workerd/own_promise.ts";
+import { now, Timer } from "../../internal/timer.ts";
 
 /** The back-offs of one client, which closing it cuts short. */
 export class Pauses {

@@ -1,7 +1,7 @@
 // What the client tells `otel/`; see pool/telemetry.ts.
 import type { Telemetry } from "../../pool/telemetry.ts";
 import type { PoolContext } from "../../pool/transport.ts";
-import type { ChannelEvent } from "../channel/events.ts";
+import type { ChannelEvent } from "../net/events.ts";
 import type { ResponseHead } from "./answer.ts";
 import type { Failure } from "./exchange.ts";
 import type {

@@ -1,9 +1,6 @@
-import { check, checkOptions, SIGNAL } from "../../pool/check.ts";
-import { show, showError } from "../../pool/text.ts";
-import {
-  basicAuthorization,
-  percentDecode,
-} from "../channel/route/credentials.ts";
+import { check, checkOptions, SIGNAL } from "../../internal/check.ts";
+import { show, showError } from "../../internal/text.ts";
+import { basicAuthorization, percentDecode } from "../net/proxy/credentials.ts";
 import {
   type HttpPolicyOptions,
   type HttpRequestInit,

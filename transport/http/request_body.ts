@@ -1,5 +1,5 @@
-import { untilAborted } from "../../pool/abort.ts";
-import { now, Timer } from "../../pool/timer.ts";
+import { untilAborted } from "../../internal/abort.ts";
+import { now, Timer } from "../../internal/timer.ts";
 import { concat } from "../codec/bytes.ts";
 
 /** The most of a `Request`'s body to gather, beyond its first chunk. */

@@ -1,4 +1,4 @@
-import { jitter } from "../../pool/backoff.ts";
+import { jitter } from "../../internal/backoff.ts";
 import {
   checkOptions,
   integer,
@@ -6,7 +6,7 @@ import {
   MS,
   type Rules,
   STRING,
-} from "../../pool/check.ts";
+} from "../../internal/check.ts";
 import { override } from "../../pool/options.ts";
 import { isReplayable } from "./request_body.ts";
 import type { HttpRequest } from "./transport.ts";

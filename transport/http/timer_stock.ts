@@ -1,5 +1,5 @@
-import { IS_WORKERD } from "../../pool/edge/detect.ts";
-import { Timer } from "../../pool/timer.ts";
+import { IS_WORKERD } from "../../internal/workerd/detect.ts";
+import { Timer } from "../../internal/timer.ts";
 
 /**
  * Lends out timers that are still set, since setting one for each request would

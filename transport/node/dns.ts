@@ -8,10 +8,10 @@ import {
   POSITIVE_MS,
   type Rules,
   typed,
-} from "../../pool/check.ts";
-import { parseIp } from "../channel/route/ip.ts";
-import { cacheNames } from "../channel/route/name_cache.ts";
-import type { Resolve } from "../channel/route/resolve.ts";
+} from "../../internal/check.ts";
+import { parseIp } from "../net/ip.ts";
+import { cacheNames } from "../net/dns/name_cache.ts";
+import type { Resolve } from "../net/dns/resolve.ts";
 import { dnsLookup } from "./dns_lookup.ts";
 
 /** Options of `dnsResolver`. */

@@ -1,8 +1,8 @@
 import { Resolver } from "node:dns/promises";
-import { untilAborted } from "../../pool/abort.ts";
-import { showMs } from "../../pool/text.ts";
-import { within } from "../../pool/within.ts";
-import type { Answer, Lookup } from "../channel/route/name_cache.ts";
+import { untilAborted } from "../../internal/abort.ts";
+import { showMs } from "../../internal/text.ts";
+import { within } from "../../internal/within.ts";
+import type { Answer, Lookup } from "../net/dns/name_cache.ts";
 
 export type Family = 4 | 6;
 

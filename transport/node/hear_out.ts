@@ -1,5 +1,5 @@
 import type net from "node:net";
-import { now, Timer } from "../../pool/timer.ts";
+import { now, Timer } from "../../internal/timer.ts";
 
 /** The input has all arrived by then, so only a stream that is paused takes this long. */
 const PATIENCE_MS = 100;

@@ -1,11 +1,11 @@
 import { createPrivateKey, X509Certificate } from "node:crypto";
 import net from "node:net";
 import tls from "node:tls";
-import { untilAborted } from "../../pool/abort.ts";
-import { showError } from "../../pool/text.ts";
-import type { Network, TcpTarget } from "../channel/network.ts";
-import { withoutBrackets } from "../channel/route/ip.ts";
-import type { StartTls, TlsSettings } from "../channel/tls.ts";
+import { untilAborted } from "../../internal/abort.ts";
+import { showError } from "../../internal/text.ts";
+import type { Network, TcpTarget } from "../net/network.ts";
+import { withoutBrackets } from "../net/ip.ts";
+import type { StartTls, TlsSettings } from "../net/tls.ts";
 import { hearingOut } from "./hear_out.ts";
 import { NodeSocket } from "./socket.ts";
 import { forTls } from "./tls_carrier.ts";

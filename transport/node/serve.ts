@@ -1,10 +1,7 @@
-import { serveOn } from "../channel/serve.ts";
-import type {
-  ChannelHandler,
-  ServeTcpOptions,
-} from "../channel/serve_options.ts";
-import type { Server } from "../channel/server.ts";
-import { listen } from "./serve_listener.ts";
+import { serveOn } from "../tcp/server.ts";
+import type { ChannelHandler, ServeTcpOptions } from "../tcp/server_options.ts";
+import type { Server } from "../net/server.ts";
+import { listen } from "./listener.ts";
 
 /**
  * Listens on a TCP port or a Unix socket, with or without TLS, and calls

@@ -1,6 +1,6 @@
 import type net from "node:net";
 import type { Address } from "../channel/channel.ts";
-import type { Socket } from "../channel/socket.ts";
+import type { Socket } from "../net/socket.ts";
 import { NEEDS_CARRIER } from "./tls_carrier.ts";
 
 /** The stream is paused once this much is unread. It then fills its own buffer. */

@@ -1,14 +1,14 @@
 import { lookup } from "node:dns/promises";
 import type { Transport } from "../../pool/transport.ts";
 import type { Channel } from "../channel/channel.ts";
-import type { Server } from "../channel/server.ts";
-import { type UdpOptions, udpTransport } from "../channel/udp.ts";
-import type { UdpRuntime } from "../channel/udp_endpoint.ts";
+import type { Server } from "../net/server.ts";
+import { type UdpOptions, udpTransport } from "../udp/client.ts";
+import type { UdpRuntime } from "../udp/endpoint.ts";
 import {
   type ServeUdpOptions,
   startUdpServer,
   type UdpHandler,
-} from "../channel/udp_server.ts";
+} from "../udp/server.ts";
 import { bind } from "./udp_endpoint.ts";
 
 const RUNTIME: UdpRuntime = {

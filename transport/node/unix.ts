@@ -1,6 +1,6 @@
 import type { Transport } from "../../pool/transport.ts";
 import type { Channel } from "../channel/channel.ts";
-import { type UnixOptions, unixTransport } from "../channel/unix.ts";
+import { type UnixOptions, unixTransport } from "../tcp/unix.ts";
 import { NODE_NETWORK } from "./network.ts";
 
 /**

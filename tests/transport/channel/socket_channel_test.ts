@@ -6,7 +6,7 @@ import {
   assertStrictEquals,
 } from "@std/assert";
 import { ConnectionClosedError, lines, Pool } from "../../../mod.ts";
-import { tcpTransport } from "../../../transport/channel/tcp.ts";
+import { tcpTransport } from "../../../transport/tcp/client.ts";
 import { MemorySocket } from "../../support/memory_socket.ts";
 import { utf8 } from "../../support/servers.ts";
 import { settle } from "../../support/time.ts";

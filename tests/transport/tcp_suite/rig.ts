@@ -7,7 +7,7 @@ import {
   type PoolOptions,
   type Transport,
 } from "../../../mod.ts";
-import type { TcpOptions } from "../../../transport/channel/tcp.ts";
+import type { TcpOptions } from "../../../transport/tcp/client.ts";
 import { type Handler, startServer } from "../../support/servers.ts";
 
 /** A runtime's `tcp`. */

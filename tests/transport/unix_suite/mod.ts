@@ -10,7 +10,7 @@ import {
   Pool,
   type Transport,
 } from "../../../mod.ts";
-import type { UnixOptions } from "../../../transport/channel/unix.ts";
+import type { UnixOptions } from "../../../transport/tcp/unix.ts";
 import {
   connectFailure,
   echo,

@@ -1,5 +1,5 @@
-import { watchAbort } from "../../../pool/abort.ts";
-import { ConnectionClosedError } from "../../channel/errors.ts";
+import { watchAbort } from "../../../internal/abort.ts";
+import { ConnectionClosedError } from "../../net/errors.ts";
 import {
   type Answer,
   type BodySource,

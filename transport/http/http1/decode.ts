@@ -1,4 +1,4 @@
-import { showError } from "../../../pool/text.ts";
+import { showError } from "../../../internal/text.ts";
 import type { BodySource } from "../answer.ts";
 import { malformed } from "./limits.ts";
 

@@ -1,4 +1,4 @@
-import { limit, type Rules } from "../../../pool/check.ts";
+import { limit, type Rules } from "../../../internal/check.ts";
 import { FrameError } from "../../codec/codec.ts";
 
 /** How much of a response, besides its body, is taken. */

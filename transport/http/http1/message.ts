@@ -1,4 +1,4 @@
-import { show } from "../../../pool/text.ts";
+import { show } from "../../../internal/text.ts";
 import { Slab } from "../../codec/bytes.ts";
 import { loginOf, toHeaders, TOKEN } from "../request.ts";
 import type { HttpRequest } from "../transport.ts";

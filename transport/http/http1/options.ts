@@ -6,22 +6,19 @@ import {
   oneOf,
   pickOptions,
   type Rules,
-} from "../../../pool/check.ts";
-import type { ChannelEvent } from "../../channel/events.ts";
+} from "../../../internal/check.ts";
+import type { ChannelEvent } from "../../net/events.ts";
 import {
   CHANNEL_RULES,
   WIRETAP_RULES,
   type WiretapFormat,
   type WiretapOptions,
 } from "../../channel/options.ts";
-import { ROUTE_RULES } from "../../channel/route.ts";
-import {
-  planProxy,
-  type ProxyOptions,
-} from "../../channel/route/proxy_options.ts";
-import type { Resolve } from "../../channel/route/resolve.ts";
-import type { TlsOptions } from "../../channel/tls.ts";
-import { UNIX_PATH } from "../../channel/unix.ts";
+import { ROUTE_RULES } from "../../net/route.ts";
+import { planProxy, type ProxyOptions } from "../../net/proxy/options.ts";
+import type { Resolve } from "../../net/dns/resolve.ts";
+import type { TlsOptions } from "../../net/tls.ts";
+import { UNIX_PATH } from "../../tcp/unix.ts";
 import { LIMIT_RULES, type ResponseLimits } from "./limits.ts";
 
 /** Options of `http1`. */

@@ -1,18 +1,15 @@
-import { pickOptions } from "../../../pool/check.ts";
+import { pickOptions } from "../../../internal/check.ts";
 import { override } from "../../../pool/options.ts";
 import type { Transport } from "../../../pool/transport.ts";
-import { serverOf } from "../../channel/address.ts";
-import type { Network } from "../../channel/network.ts";
-import { observe } from "../../channel/observer.ts";
-import { planRoute } from "../../channel/route.ts";
-import {
-  planProxy,
-  type ProxyPlan,
-} from "../../channel/route/proxy_options.ts";
-import type { Socket } from "../../channel/socket.ts";
-import { planTls } from "../../channel/tls.ts";
+import { serverOf } from "../../net/address.ts";
+import type { Network } from "../../net/network.ts";
+import { observe } from "../../net/observer.ts";
+import { planRoute } from "../../net/route.ts";
+import { planProxy, type ProxyPlan } from "../../net/proxy/options.ts";
+import type { Socket } from "../../net/socket.ts";
+import { planTls } from "../../net/tls.ts";
 import type { OpenSocket } from "../../channel/transport.ts";
-import { planUnix } from "../../channel/unix.ts";
+import { planUnix } from "../../tcp/unix.ts";
 import { socketTransports } from "../answer.ts";
 import type { WatchedContext } from "../probe.ts";
 import type { HttpTransport } from "../transport.ts";
@@ -21,7 +18,7 @@ import { acceptEncoding, type Decoders } from "./decode.ts";
 import { DEFAULT_LIMITS, LIMIT_RULES } from "./limits.ts";
 import type { Addressee } from "./message.ts";
 import { type Http1Options, toHttp1Options } from "./options.ts";
-import { type ProxyFor, proxyFromEnv } from "./proxy_env.ts";
+import { type ProxyFor, proxyFromEnv } from "../../net/proxy/env.ts";
 import { Wire, type WireSettings } from "./wire.ts";
 
 export const ACTION = "create http1 transport";

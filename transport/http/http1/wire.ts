@@ -1,9 +1,9 @@
-import { now, Timer } from "../../../pool/timer.ts";
-import { ConnectionClosedError } from "../../channel/errors.ts";
-import type { Observer } from "../../channel/observer.ts";
-import { ReadBuffer } from "../../channel/read_buffer.ts";
-import type { Socket } from "../../channel/socket.ts";
-import { Writer } from "../../channel/writer.ts";
+import { now, Timer } from "../../../internal/timer.ts";
+import { ConnectionClosedError } from "../../net/errors.ts";
+import type { Observer } from "../../net/observer.ts";
+import { ReadBuffer } from "../../net/read_buffer.ts";
+import type { Socket } from "../../net/socket.ts";
+import { Writer } from "../../net/writer.ts";
 import type { Listener } from "../answer.ts";
 import { networkError } from "../request.ts";
 import type { HttpRequest } from "../transport.ts";

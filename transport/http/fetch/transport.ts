@@ -1,0 +1,119 @@
+import {
+  checkOptions,
+  either,
+  FUNCTION,
+  type Rules,
+  withMethods,
+} from "../../../internal/check.ts";
+import { loginOf } from "../request.ts";
+import { isReplayable } from "../request_body.ts";
+import type { HttpTransport, StatelessConnection } from "../transport.ts";
+
+/** Options of {@linkcode fetchTransport}. */
+export interface FetchTransportOptions {
+  /**
+   * What to call in place of the runtime's `fetch`: a function, or an object
+   * that has one, such as a service binding.
+   */
+  fetch?:
+    | ((url: string, init: RequestInit) => Promise<Response>)
+    | { fetch(url: string, init: RequestInit): Promise<Response> };
+}
+
+const RULES: Rules<FetchTransportOptions> = {
+  fetch: either(
+    FUNCTION,
+    withMethods("an object with a fetch method", "fetch"),
+  ),
+};
+
+/** What Node and Bun call the failures that come before any byte is sent. */
+const CONNECT_CODES = [
+  "ECONNREFUSED",
+  "ENOTFOUND",
+  "EAI_AGAIN",
+  "UND_ERR_CONNECT_TIMEOUT",
+  "ConnectionRefused",
+];
+
+/**
+ * The default transport of an {@linkcode HttpClient}. A slot is one request in
+ * flight; the runtime owns the sockets.
+ *
+ * @example Answer in a test, without a server
+ * ```ts
+ * import { assertEquals } from "@std/assert";
+ * import { fetchTransport, HttpClient } from "../../../mod.ts";
+ *
+ * const fetch = (url: string) => Promise.resolve(new Response(url));
+ * await using http = new HttpClient({ transport: fetchTransport({ fetch }) });
+ * const response = await http.fetch("https://api.test/");
+ * assertEquals(await response.text(), "https://api.test/");
+ * ```
+ *
+ * @throws {TypeError} If an option is bad or unknown.
+ */
+export function fetchTransport(
+  options: FetchTransportOptions = {},
+): HttpTransport {
+  checkOptions("create fetch transport", options, RULES);
+  const { fetch = globalThis.fetch } = options;
+  const connection = fetchConnection(
+    typeof fetch === "function"
+      ? (url, init) => callAlone(fetch, url, init)
+      : (url, init) => fetch.fetch(url, init),
+  );
+  return () => ({ connect: () => connection, close() {} });
+}
+
+/** A service binding's `fetch` cannot work without its binding. */
+function callAlone(
+  fetch: (url: string, init: RequestInit) => Promise<Response>,
+  url: string,
+  init: RequestInit,
+): Promise<Response> {
+  try {
+    return fetch(url, init);
+  } catch (cause) {
+    if (!String(cause).includes("Illegal invocation")) throw cause;
+    throw new TypeError(
+      "Cannot fetch: fetchTransport was given a method without its object; " +
+        "pass { fetch: env.SERVICE }, not { fetch: env.SERVICE.fetch }",
+      { cause },
+    );
+  }
+}
+
+/** It keeps no state, so one can stand in any number of slots. */
+export function fetchConnection(
+  fetch: (url: string, init: RequestInit) => Promise<Response>,
+): StatelessConnection {
+  return {
+    isStateless: true,
+    exchange({ url, method, headers, body, init }, signal) {
+      const options: Record<string, unknown> = {
+        method,
+        headers,
+        body,
+        signal,
+        redirect: "manual",
+      };
+      for (const name in init) {
+        if (!(name in options)) options[name] = Reflect.get(init, name);
+      }
+      if (!isReplayable(body)) options.duplex = "half";
+      const login = loginOf(url);
+      if (!login) return fetch(url.href, options);
+      // Node refuses such a URL, and Deno puts it in its errors and its spans.
+      const own = options.headers = new Headers(headers);
+      if (!own.has("authorization")) own.set("authorization", login);
+      return fetch(url.origin + url.pathname + url.search, options);
+    },
+    wasUnsent(error) {
+      const { code, message } = Object(Object(error).cause ?? error);
+      // Deno tells the phase only in the text.
+      return CONNECT_CODES.includes(code) ||
+        String(message).includes("client error (Connect)");
+    },
+  };
+}

@@ -1,0 +1,106 @@
+import { untilAborted } from "../../../internal/abort.ts";
+import { show, showError } from "../../../internal/text.ts";
+import { now } from "../../../internal/timer.ts";
+import { isIp, withoutBrackets } from "../ip.ts";
+import { toAsciiName } from "../name.ts";
+import type { Resolve } from "./resolve.ts";
+
+/** What a name server said. With no address, the name has none. */
+export interface Answer {
+  readonly addresses: readonly string[];
+  readonly ttlMs: number;
+}
+
+/** Asks a name server. It rejects only if it has learnt nothing. */
+export type Lookup = (name: string, signal: AbortSignal) => Promise<Answer>;
+
+export interface CacheLimits {
+  readonly minTtlMs: number;
+  readonly maxTtlMs: number;
+  readonly negativeTtlMs: number;
+  readonly maxEntries: number;
+}
+
+interface Query {
+  readonly controller: AbortController;
+  readonly addresses: Promise<readonly string[]>;
+  callers: number;
+}
+
+/** Remembers answers, and shares a query among its callers. It has no timer. */
+export function cacheNames(lookup: Lookup, limits: CacheLimits): Resolve {
+  /** The least recently used comes first. */
+  const entries = new Map<
+    string,
+    { addresses: readonly string[]; expiry: number }
+  >();
+  /** No more than there are callers: a query ends when its last one leaves. */
+  const queries = new Map<string, Query>();
+
+  function recall(name: string): readonly string[] | undefined {
+    const entry = entries.get(name);
+    entries.delete(name);
+    if (!entry || entry.expiry <= now()) return undefined;
+    entries.set(name, entry);
+    return entry.addresses;
+  }
+
+  function remember(name: string, answer: Answer): readonly string[] {
+    const { addresses } = answer;
+    const ttlMs = addresses.length === 0
+      ? limits.negativeTtlMs
+      : Math.min(Math.max(answer.ttlMs, limits.minTtlMs), limits.maxTtlMs);
+    if (ttlMs > 0) entries.set(name, { addresses, expiry: now() + ttlMs });
+    if (entries.size > limits.maxEntries) {
+      entries.delete(entries.keys().next().value!);
+    }
+    return addresses;
+  }
+
+  function start(name: string): Query {
+    const controller = new AbortController();
+    const addresses = lookup(name, controller.signal)
+      .then((answer) => remember(name, answer));
+    const query = { controller, addresses, callers: 0 };
+    queries.set(name, query);
+    return query;
+  }
+
+  async function join(name: string, signal: AbortSignal | undefined) {
+    const query = queries.get(name) ?? start(name);
+    query.callers++;
+    try {
+      return await untilAborted(query.addresses, signal);
+    } catch (cause) {
+      signal?.throwIfAborted();
+      throw failure(name, showError(cause), Object(cause).code, { cause });
+    } finally {
+      if (--query.callers === 0) {
+        queries.delete(name);
+        query.controller.abort();
+      }
+    }
+  }
+
+  return async (hostname, context) => {
+    const signal = context?.signal;
+    signal?.throwIfAborted();
+    if (isIp(hostname)) return [withoutBrackets(hostname)];
+    const name = toAsciiName(hostname.replace(/\.$/, ""));
+    if (!name) throw failure(hostname, "it is no host name", "EBADNAME");
+    const addresses = recall(name) ?? await join(name, signal);
+    if (addresses.length > 0) return [...addresses];
+    throw failure(name, "it has no address", "ENOTFOUND");
+  };
+}
+
+/** Each caller gets its own error, because a transport adds to the message. */
+function failure(
+  name: string,
+  why: string,
+  code: unknown,
+  options?: ErrorOptions,
+): Error {
+  const error = new Error(`Cannot resolve ${show(name)}: ${why}`, options);
+  return Object.assign(error, { code });
+}

@@ -1,0 +1,92 @@
+import { callListener } from "../../pool/reporter.ts";
+import { now } from "../../internal/timer.ts";
+import type { ChannelEvent } from "./events.ts";
+import type { ChannelOptions } from "../channel/options.ts";
+import { describeEvent } from "./wiretap.ts";
+
+type Unnumbered<E> = E extends unknown ? Omit<E, "connectionId"> : never;
+
+let nextId = 1;
+
+type Listener = (event: ChannelEvent) => void;
+
+/** Where a transport's channels lead. It holds no secret. */
+export interface Peer {
+  readonly address: string;
+  readonly port?: number;
+  readonly transport: "tcp" | "udp" | "unix";
+}
+
+/** What a transport tells `otel/`; see pool/telemetry.ts. */
+export interface ChannelProbe {
+  watchChannel(peer: Peer): Listener | undefined;
+}
+
+/** The observer of a new connection, or `undefined` if nobody listens. */
+export function observe(
+  options: Pick<ChannelOptions, "onEvent" | "wiretap">,
+  watcher?: Listener,
+): Observer | undefined {
+  return options.onEvent || options.wiretap || watcher
+    ? new Observer(options, watcher)
+    : undefined;
+}
+
+/** Tells `onEvent` and the wiretap of one connection's life. */
+export class Observer {
+  readonly #options: Pick<ChannelOptions, "onEvent" | "wiretap">;
+  readonly #watcher: Listener | undefined;
+  readonly #id = nextId++;
+  readonly #since = now();
+  readonly #bytes = { read: 0, write: 0 };
+  #hasConnected = false;
+
+  constructor(
+    options: Pick<ChannelOptions, "onEvent" | "wiretap">,
+    watcher: Listener | undefined,
+  ) {
+    this.#options = options;
+    this.#watcher = watcher;
+  }
+
+  emit(details: Unnumbered<ChannelEvent>, data?: Uint8Array): void {
+    this.#hasConnected ||= details.type === "connect";
+    const event = { ...details, connectionId: this.#id };
+    const { onEvent, wiretap } = this.#options;
+    if (wiretap) {
+      const { format = "events", log = toConsole } = typeof wiretap === "string"
+        ? { format: wiretap }
+        : wiretap;
+      for (const line of describeEvent(event, format, data)) {
+        callListener(() => log(line));
+      }
+    }
+    if (this.#watcher) callListener(() => this.#watcher!(event));
+    if (onEvent) callListener(() => onEvent(event));
+  }
+
+  traffic(type: "read" | "write", data: Uint8Array): void {
+    this.#bytes[type] += data.length;
+    this.emit({ type, bytes: data.length }, data);
+  }
+
+  /** A step after the connect may be what failed, and it closes the socket. */
+  failedToOpen(error: unknown): void {
+    this.emit({ type: "error", error });
+    if (this.#hasConnected) this.disconnect();
+  }
+
+  disconnect(): void {
+    const { read: bytesRead, write: bytesWritten } = this.#bytes;
+    this.emit({
+      type: "disconnect",
+      bytesRead,
+      bytesWritten,
+      durationMs: now() - this.#since,
+    });
+  }
+}
+
+function toConsole(line: string): void {
+  console.log("%s", line);
+}

@@ -1,0 +1,164 @@
+import {
+  checkOptions,
+  listOf,
+  pickOptions,
+  POSITIVE_MS,
+  type Rule,
+  type Rules,
+} from "../../../internal/check.ts";
+import { show } from "../../../internal/text.ts";
+import type { Socket } from "../socket.ts";
+import {
+  basicAuthorization,
+  type Credentials,
+  percentDecode,
+} from "./credentials.ts";
+import { httpConnect } from "./http_connect.ts";
+import { parseIp, withoutBrackets } from "../ip.ts";
+import { toAsciiName } from "../name.ts";
+import { bypasses, NO_PROXY_ENTRY } from "./no_proxy.ts";
+import { socks5Connect } from "./socks5.ts";
+
+/** A proxy to connect through. The environment's variables are never read. */
+export interface ProxyOptions {
+  /**
+   * `http://host:port` for `CONNECT`, or `socks5://host:port` (`socks5h:` is the
+   * same). It may hold credentials, percent-encoded.
+   */
+  url: string | URL;
+  /** The name to log in with, in place of one in `url`. */
+  username?: string;
+  /** The password to log in with, in place of one in `url`. */
+  password?: string;
+  /**
+   * Peers to reach directly: domains (with their subdomains), IP addresses,
+   * ranges such as `"10.0.0.0/8"`, or `"*"` for all.
+   */
+  noProxy?: readonly string[];
+  /**
+   * The time to find the proxy, reach it and get its answer.
+   * @default {10_000}
+   */
+  timeoutMs?: number;
+}
+
+/** A checked proxy. Credentials are only in a closure, where no log finds them. */
+export interface ProxyPlan {
+  readonly hostname: string;
+  readonly port: number;
+  readonly timeoutMs: number;
+  handshake(socket: Socket): Promise<void>;
+  /** Set for an HTTP proxy, which can also forward a plain request. */
+  readonly forwarder: { authorization(): string | undefined } | undefined;
+}
+
+const HTTP = { defaultPort: 80, handshake: httpConnect };
+const SOCKS5 = { defaultPort: 1080, handshake: socks5Connect };
+const SCHEMES: Record<string, typeof HTTP | undefined> = {
+  "http:": HTTP,
+  "socks5:": SOCKS5,
+  "socks5h:": SOCKS5,
+};
+const MAX_SOCKS5_CREDENTIAL_BYTES = 255;
+
+/** `check` would show a password that is a number, so these are checked apart. */
+const SECRET: Rule = { expected: "given", isType: () => true };
+
+const RULES: Rules<ProxyOptions> = {
+  url: SECRET,
+  username: SECRET,
+  password: SECRET,
+  noProxy: listOf(NO_PROXY_ENTRY),
+  timeoutMs: POSITIVE_MS,
+};
+
+/** Checks a proxy's options. Gives `undefined` if the peer is to be reached directly. */
+export function planProxy(
+  action: string,
+  given: ProxyOptions,
+  peer: { hostname: string; port: number },
+): ProxyPlan | undefined {
+  if (given instanceof URL) {
+    throw new TypeError(`Cannot ${action}: pass a proxy's URL as { url }`);
+  }
+  checkOptions(action, given, RULES);
+  const options = pickOptions(action, given, RULES);
+  const { noProxy = [], timeoutMs = 10_000 } = options;
+  const { url, hostname, scheme } = parseUrl(action, options.url);
+  const credentials = toCredentials(action, url, options);
+  if (bypasses(noProxy, peer.hostname)) return undefined;
+
+  const host = toWireHost(peer.hostname);
+  if (!host) {
+    throw new RangeError(
+      `Cannot ${action}: hostname must be a name of up to 255 bytes or an IP ` +
+        `address to go through a proxy, not ${show(peer.hostname)}`,
+    );
+  }
+  const target = { host, port: peer.port };
+  return {
+    hostname,
+    port: Number(url.port || scheme.defaultPort),
+    timeoutMs,
+    handshake: (socket) => scheme.handshake(socket, target, credentials),
+    forwarder: scheme === HTTP
+      ? { authorization: () => credentials && basicAuthorization(credentials) }
+      : undefined,
+  };
+}
+
+function toWireHost(hostname: string): string | undefined {
+  if (parseIp(hostname)?.length !== 16) return toAsciiName(hostname);
+  return `[${withoutBrackets(hostname)}]`;
+}
+
+function parseUrl(action: string, given: unknown) {
+  const message = `Cannot ${action}: proxy.url must be an http:, socks5: or ` +
+    "socks5h: URL with a host and no path, and any credentials percent-encoded";
+  if (typeof given !== "string" && !(given instanceof URL)) {
+    throw new TypeError(message);
+  }
+  try {
+    const url = new URL(given);
+    const scheme = SCHEMES[url.protocol];
+    const host = toWireHost(decodeURIComponent(url.hostname));
+    // A "/", "?" or "#" in a password would make the username pass for the host.
+    const rest = url.pathname + url.search + url.hash;
+    if (scheme && host && url.port !== "0" && (rest === "" || rest === "/")) {
+      return { url, scheme, hostname: withoutBrackets(host) };
+    }
+  } catch {
+    // The runtime's error quotes the URL, credentials and all.
+  }
+  throw new RangeError(message);
+}
+
+function toCredentials(
+  action: string,
+  url: URL,
+  options: ProxyOptions,
+): Credentials | undefined {
+  const isHttp = url.protocol === "http:";
+  function read(name: "username" | "password"): Uint8Array {
+    const must = `Cannot ${action}: proxy.${name} must`;
+    const given: unknown = options[name];
+    if (given !== undefined && typeof given !== "string") {
+      throw new TypeError(`${must} be a string`);
+    }
+    const bytes = given === undefined
+      ? percentDecode(url[name])
+      : new TextEncoder().encode(given);
+    if (!isHttp && bytes.length > MAX_SOCKS5_CREDENTIAL_BYTES) {
+      throw new RangeError(`${must} be at most 255 bytes for SOCKS5`);
+    }
+    if (isHttp && name === "username" && bytes.includes(":".charCodeAt(0))) {
+      throw new RangeError(`${must} hold no colon for an HTTP proxy`);
+    }
+    return bytes;
+  }
+  const username = read("username");
+  const password = read("password");
+  if (username.length > 0) return { username, password };
+  if (password.length === 0) return undefined;
+  throw new TypeError(`Cannot ${action}: proxy.password needs a username`);
+}

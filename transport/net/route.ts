@@ -1,0 +1,67 @@
+import { FUNCTION, OBJECT, type Rules } from "../../internal/check.ts";
+import { now } from "../../internal/timer.ts";
+import { connectToAny } from "./failover.ts";
+import { isIp } from "./ip.ts";
+import type { ProxyOptions, ProxyPlan } from "./proxy/options.ts";
+import { type Resolve, rotateAddresses } from "./dns/resolve.ts";
+import { openTunnel } from "./proxy/tunnel.ts";
+import type { Socket } from "./socket.ts";
+import type { OpenSocket } from "../channel/transport.ts";
+
+/** How to get from a host name to a socket. */
+export interface RouteOptions {
+  /**
+   * Finds a name's addresses, in place of the system. Connects rotate over
+   * them, and move on from one that fails or is silent. With a proxy it finds
+   * the proxy, which in turn finds the peer.
+   */
+  resolve?: Resolve;
+  /** Connects through an HTTP or SOCKS5 proxy. */
+  proxy?: ProxyOptions;
+}
+
+export const ROUTE_RULES: Rules<RouteOptions> = {
+  resolve: FUNCTION,
+  proxy: { ...OBJECT, expected: "an object, such as { url }", isSecret: true },
+};
+
+/** A runtime's way to open a plain TCP socket. */
+export type Connect<S extends Socket> = (
+  hostname: string,
+  port: number,
+  signal: AbortSignal,
+) => Promise<S>;
+
+/** Gives the way to a plain socket that leads to the peer. */
+export function planRoute<S extends Socket>(
+  options: { hostname: string; port: number; resolve: Resolve | undefined },
+  proxy: ProxyPlan | undefined,
+  connect: Connect<S>,
+): OpenSocket<S> {
+  const { hostname, port } = proxy ?? options;
+  const nextAddresses = options.resolve && !isIp(hostname)
+    ? rotateAddresses(hostname, options.resolve)
+    : undefined;
+
+  return async (signal, observer) => {
+    let start = now();
+    async function dial(signal: AbortSignal): Promise<S> {
+      if (!nextAddresses) return await connect(hostname, port, signal);
+      const addresses = await nextAddresses(signal, observer);
+      start = now();
+      return await connectToAny(
+        addresses,
+        (address, signal) => connect(address, port, signal),
+        signal,
+      );
+    }
+    const socket =
+      await (proxy ? openTunnel(proxy, dial, signal) : dial(signal));
+    observer?.emit({
+      type: "connect",
+      address: socket.remoteAddress,
+      durationMs: now() - start,
+    });
+    return socket;
+  };
+}

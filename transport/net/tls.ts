@@ -1,0 +1,140 @@
+import {
+  checkOptions,
+  pickOptions,
+  POSITIVE_MS,
+  type Rule,
+  type Rules,
+} from "../../internal/check.ts";
+import { now } from "../../internal/timer.ts";
+import { within } from "../../internal/within.ts";
+import { HOSTNAME } from "./address.ts";
+import { ChannelTimeoutError } from "./errors.ts";
+import type { Network } from "./network.ts";
+import { withoutBrackets } from "./ip.ts";
+import { toAsciiName } from "./name.ts";
+import type { Socket } from "./socket.ts";
+import {
+  ALPN_PROTOCOLS,
+  CERTIFICATE,
+  CERTIFICATES,
+  checkPaired,
+  PRIVATE_KEY,
+} from "./tls_rules.ts";
+import type { OpenSocket } from "../channel/transport.ts";
+
+/** How a client speaks TLS. The server's certificate is always verified. */
+export interface TlsOptions {
+  /**
+   * Certificates to trust besides the runtime's, in PEM. On Deno without
+   * `--allow-sys`, they alone are trusted.
+   */
+  caCerts?: readonly string[];
+  /** A client certificate, in PEM. It needs `key`. */
+  cert?: string;
+  /** The private key of `cert`, in PEM, not encrypted. */
+  key?: string;
+  /**
+   * The name to ask for (SNI), which the server's certificate must have. By
+   * default, `hostname`.
+   */
+  serverName?: string;
+  /** Protocols to offer, best first. The `handshake` event tells the choice. */
+  alpnProtocols?: readonly string[];
+  /**
+   * Fails the connect with a `ChannelTimeoutError` if the handshake takes longer.
+   * @default {10000}
+   */
+  handshakeTimeoutMs?: number;
+}
+
+/** Checked options, with their defaults. */
+export interface TlsSettings extends TlsOptions {
+  readonly handshakeTimeoutMs: number;
+}
+
+/** A socket whose handshake is done. */
+export interface Secured {
+  readonly socket: Socket;
+  readonly alpnProtocol: string | undefined;
+}
+
+/**
+ * A runtime's handshake. It takes over `plain`, which it closes if it fails, and
+ * it fails as soon as `signal` aborts.
+ */
+export type StartTls<S> = (
+  plain: S,
+  serverName: string,
+  signal: AbortSignal,
+) => Promise<Secured>;
+
+const HANDSHAKE_TIMEOUT_MS = 10_000;
+
+const RULES: Rules<TlsOptions> = {
+  caCerts: CERTIFICATES,
+  cert: CERTIFICATE,
+  key: PRIVATE_KEY,
+  serverName: { ...HOSTNAME, isSecret: true },
+  alpnProtocols: ALPN_PROTOCOLS,
+  handshakeTimeoutMs: POSITIVE_MS,
+};
+
+export const TLS: Rule = {
+  expected: "true, false or an object",
+  isType: (value) =>
+    typeof value === "boolean" ||
+    (typeof value === "object" && value !== null && !Array.isArray(value)),
+  isSecret: true,
+};
+
+/** Checks the options, and gives the way to put TLS on the sockets to a host. */
+export function planTls<S extends Socket>(
+  action: string,
+  given: true | TlsOptions,
+  network: Network<S>,
+): (open: OpenSocket<S>, hostname: string) => OpenSocket {
+  const tls = toTlsSettings(action, given);
+  const start = network.planTls!(action, tls);
+  const ms = tls.handshakeTimeoutMs;
+  const late = () =>
+    new ChannelTimeoutError(
+      `Cannot connect: the TLS handshake took more than ${ms} ms`,
+    );
+  return (open, hostname) => async (signal, observer) => {
+    const serverName = toServerName(tls.serverName ?? hostname);
+    const plain = await open(signal, observer);
+    const since = now();
+    const { socket, alpnProtocol } = await within(
+      ms,
+      late,
+      signal,
+      (signal) => start(plain, serverName, signal),
+    );
+    const durationMs = now() - since;
+    observer?.emit({ type: "handshake", alpnProtocol, durationMs });
+    return socket;
+  };
+}
+
+/** As SNI and certificates have it: in ASCII, with no final dot or brackets. */
+function toServerName(host: string): string {
+  return (toAsciiName(host) ?? withoutBrackets(host)).replace(/(?<=.)\.$/, "");
+}
+
+/** A checked copy, which the caller cannot change afterwards. */
+function toTlsSettings(action: string, given: true | TlsOptions): TlsSettings {
+  const options = given === true ? {} : given;
+  checkOptions(action, options, RULES);
+  const tls: TlsOptions = pickOptions(action, options, RULES);
+  checkPaired(action, tls);
+  return {
+    ...tls,
+    caCerts: copy(tls.caCerts),
+    alpnProtocols: copy(tls.alpnProtocols),
+    handshakeTimeoutMs: tls.handshakeTimeoutMs ?? HANDSHAKE_TIMEOUT_MS,
+  };
+}
+
+function copy(list: readonly string[] | undefined): string[] | undefined {
+  return list?.length ? [...list] : undefined;
+}

@@ -1,0 +1,28 @@
+import { listOf, type Rule, typed } from "../../internal/check.ts";
+
+export const CERTIFICATE: Rule = pem("CERTIFICATE", "a certificate");
+export const CERTIFICATES: Rule = { ...listOf(CERTIFICATE), isSecret: true };
+export const PRIVATE_KEY: Rule = pem(
+  "(RSA |EC )?PRIVATE KEY",
+  "an unencrypted private key",
+);
+export const ALPN_PROTOCOLS: Rule = listOf(typed(
+  "string",
+  "1 to 255 printable ASCII characters",
+  (name: string) => /^[ -~]{1,255}$/.test(name),
+));
+
+export function checkPaired(
+  action: string,
+  { cert, key }: { cert?: string; key?: string },
+): void {
+  if ((cert === undefined) === (key === undefined)) return;
+  throw new TypeError(`Cannot ${action}: cert and key must be given together`);
+}
+
+/** Runtimes ignore what is not PEM, such as a file's name, without a word. */
+function pem(label: string, what: string): Rule {
+  const start = new RegExp(`^-----BEGIN ${label}-----[ \\t]*$`, "m");
+  const isPem = (text: string) => start.test(text);
+  return { ...typed("string", `${what} as PEM text`, isPem), isSecret: true };
+}

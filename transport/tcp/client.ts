@@ -1,0 +1,77 @@
+import { BOOLEAN, check, type Rules } from "../../internal/check.ts";
+import type { Transport } from "../../pool/transport.ts";
+import { HOSTNAME, PORT } from "../net/address.ts";
+import type { Channel } from "../channel/channel.ts";
+import type { Network } from "../net/network.ts";
+import {
+  CHANNEL_RULES,
+  type ChannelOptions,
+  streamCodec,
+  toChannelOptions,
+} from "../channel/options.ts";
+import { planRoute, ROUTE_RULES, type RouteOptions } from "../net/route.ts";
+import { planProxy } from "../net/proxy/options.ts";
+import type { Socket } from "../net/socket.ts";
+import { planTls, TLS, type TlsOptions } from "../net/tls.ts";
+import { channelTransport } from "../channel/transport.ts";
+
+/** Options of `tcp`. */
+export interface TcpOptions<In = Uint8Array, Out = In>
+  extends ChannelOptions<In, Out>, RouteOptions {
+  /**
+   * A host name or an IP address.
+   * @default {"127.0.0.1"}
+   */
+  hostname?: string;
+  /** The port to connect to. */
+  port: number;
+  /**
+   * Turns on TCP keep-alive probes, with the system's timing.
+   * @default {false}
+   */
+  keepAlive?: boolean;
+  /**
+   * Speaks TLS, with a verified server. The handshake is part of connecting.
+   * @default {false}
+   */
+  tls?: boolean | TlsOptions;
+}
+
+const RULES: Rules<TcpOptions> = {
+  hostname: HOSTNAME,
+  port: PORT,
+  keepAlive: BOOLEAN,
+  tls: TLS,
+  ...CHANNEL_RULES,
+  ...ROUTE_RULES,
+};
+
+/** Makes a runtime's `tcp` from its sockets. */
+export function tcpTransport<In, Out, S extends Socket>(
+  given: TcpOptions<In, Out>,
+  network: Network<S>,
+): Transport<Channel<In, Out>> {
+  const action = "create tcp transport";
+  const options = toChannelOptions(action, given, RULES);
+  const {
+    hostname = "127.0.0.1",
+    port,
+    keepAlive = false,
+  } = options;
+  const codec = streamCodec(action, options.codec);
+  check(action, "port", port, RULES.port);
+  const { tls, resolve, proxy } = options;
+  const willStartTls = Boolean(tls);
+  const route = planRoute(
+    { hostname, port, resolve },
+    proxy && planProxy(action, proxy, { hostname, port }),
+    (hostname, port, signal) =>
+      network.connect({ hostname, port, keepAlive, willStartTls }, signal),
+  );
+  return channelTransport(
+    `${hostname} port ${port}`,
+    { address: hostname, port, transport: "tcp" },
+    { ...options, codec },
+    tls ? planTls(action, tls, network)(route, hostname) : route,
+  );
+}

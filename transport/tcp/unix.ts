@@ -1,0 +1,65 @@
+import { check, type Rule, type Rules, typed } from "../../internal/check.ts";
+import { escapeControls } from "../../internal/text.ts";
+import { now } from "../../internal/timer.ts";
+import type { Transport } from "../../pool/transport.ts";
+import type { Channel } from "../channel/channel.ts";
+import type { Network } from "../net/network.ts";
+import {
+  CHANNEL_RULES,
+  type ChannelOptions,
+  streamCodec,
+  toChannelOptions,
+} from "../channel/options.ts";
+import type { Socket } from "../net/socket.ts";
+import { channelTransport, type OpenSocket } from "../channel/transport.ts";
+
+/** Options of `unix`. */
+export interface UnixOptions<In = Uint8Array, Out = In>
+  extends ChannelOptions<In, Out> {
+  /** The socket's file: at most 107 bytes, and on macOS 103. */
+  path: string;
+}
+
+/** Node cuts a longer path short, and would connect to another file. */
+const MAX_PATH_BYTES = 107;
+
+export const UNIX_PATH: Rule = typed(
+  "string",
+  `a file's path of 1 to ${MAX_PATH_BYTES} bytes`,
+  (path: string) =>
+    path !== "" && !path.includes("\0") &&
+    new TextEncoder().encode(path).length <= MAX_PATH_BYTES,
+);
+
+const RULES: Rules<UnixOptions> = { path: UNIX_PATH, ...CHANNEL_RULES };
+
+/** Makes a runtime's `unix` from its sockets. */
+export function unixTransport<In, Out, S extends Socket>(
+  given: UnixOptions<In, Out>,
+  network: Network<S>,
+): Transport<Channel<In, Out>> {
+  const action = "create unix transport";
+  const options = toChannelOptions(action, given, RULES);
+  const { path } = options;
+  const codec = streamCodec(action, options.codec);
+  check(action, "path", path, UNIX_PATH);
+  return channelTransport(
+    escapeControls(path),
+    { address: path, transport: "unix" },
+    { ...options, codec },
+    planUnix(path, network),
+  );
+}
+
+export function planUnix<S extends Socket>(
+  path: string,
+  network: Network<S>,
+): OpenSocket<S> {
+  return async (signal, observer) => {
+    const start = now();
+    const socket = await network.connectUnix!(path, signal);
+    const durationMs = now() - start;
+    observer?.emit({ type: "connect", address: { path }, durationMs });
+    return socket;
+  };
+}

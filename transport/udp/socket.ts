@@ -1,0 +1,85 @@
+import { Timer } from "../../internal/timer.ts";
+import type { MessageSocket, Packet } from "../channel/message_socket.ts";
+import { isSameHost } from "./address.ts";
+import { Backlog, type Endpoint, type UdpAddress } from "./endpoint.ts";
+
+/** An endpoint that talks to one peer, or to one group. */
+export class UdpSocket implements MessageSocket {
+  readonly localAddress: UdpAddress;
+  readonly remoteAddress: UdpAddress;
+  readonly #endpoint: Endpoint;
+  readonly #peer: UdpAddress;
+  readonly #backlog = new Backlog<Packet>();
+  /** Holds the process in the socket's place: Deno's cannot undo an `unref`. */
+  readonly #anchor = new Timer(() => {});
+  #wake: ((result: Packet | Promise<null>) => void) | undefined;
+  /** What each read gives once there is no more input. */
+  #end: Promise<null> | undefined;
+  #isClosed = false;
+
+  /** With `isGroup`, anyone may answer: a group's address never sends. */
+  constructor(endpoint: Endpoint, peer: UdpAddress, isGroup: boolean) {
+    this.#endpoint = endpoint;
+    this.#peer = peer;
+    this.localAddress = endpoint.address;
+    this.remoteAddress = { ...peer };
+    endpoint.listen((bytes, hostname, port) => {
+      // Deno's `connect` does not filter senders.
+      const isPeer = isGroup ||
+        (port === peer.port && isSameHost(hostname, peer.hostname));
+      if (!isPeer || this.#end) return;
+      if (this.#wake) this.#give({ bytes });
+      else this.#backlog.add({ bytes });
+    }, (error) => this.#end ?? this.#endReads(Promise.reject(error)));
+  }
+
+  receive(): Promise<Packet | null> {
+    if (this.#end) return this.#end;
+    const packet = this.#backlog.take();
+    if (packet) return Promise.resolve(packet);
+    return new Promise((resolve) => this.#wake = resolve);
+  }
+
+  send({ bytes }: Packet): Promise<void> {
+    return this.#endpoint.send(bytes, this.#peer);
+  }
+
+  /** No FIN will come, so a closing channel must not wait for one. */
+  closeWrite(): Promise<void> {
+    this.close();
+    return Promise.resolve();
+  }
+
+  close(): void {
+    if (this.#isClosed) return;
+    this.#isClosed = true;
+    this.#anchor.keepAlive(true);
+    // The last read ends when the port is free again.
+    this.#endReads(
+      this.#endpoint.close().then(() => {
+        this.#anchor.cancel();
+        return null;
+      }),
+    );
+  }
+
+  ref(): void {
+    if (!this.#isClosed) this.#anchor.keepAlive(true);
+  }
+
+  unref(): void {
+    if (!this.#isClosed) this.#anchor.keepAlive(false);
+  }
+
+  #endReads(end: Promise<null>): void {
+    // There may be no read to take the error.
+    end.catch(() => {});
+    this.#backlog.clear();
+    this.#give(this.#end = end);
+  }
+
+  #give(result: Packet | Promise<null>): void {
+    this.#wake?.(result);
+    this.#wake = undefined;
+  }
+}
