@@ -11,8 +11,8 @@ import {
 } from "../../transport/deno/mod.ts";
 import { createAuthority } from "../support/certificates.ts";
 import { closedPort, startResettingServer } from "../support/servers.ts";
-import { echoing } from "../transport/http/http1_suite/rig.ts";
-import { startRawServer } from "../transport/http/http1_suite/server.ts";
+import { echoing } from "../transport/http/http1/suite/rig.ts";
+import { startRawServer } from "../transport/http/http1/suite/server.ts";
 import { startWsServer } from "../transport/web_socket/server.ts";
 import { type Report, startSdk } from "./rig.ts";
 

@@ -201,7 +201,7 @@ Deno.test("a Worker that does not import otel/ holds none of it", async () => {
   const marks = /\/\/ \S*otel\/|traceparent|db\.client|http\.client/;
   const holds = async (name: string) =>
     marks.test(
-      await bundle(new URL(`../edge/workers/${name}.ts`, import.meta.url)),
+      await bundle(new URL(`../workerd/workers/${name}.ts`, import.meta.url)),
     );
   assertEquals(
     await Promise.all(["http", "http1", "tcp", "otel"].map(holds)),

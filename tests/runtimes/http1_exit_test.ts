@@ -1,11 +1,11 @@
 import { assertEquals } from "@std/assert";
 import { delay } from "@std/async";
 import { createAuthority } from "../support/certificates.ts";
-import { chunk, OK } from "../transport/http/http1_suite/rig.ts";
+import { chunk, OK } from "../transport/http/http1/suite/rig.ts";
 import {
   type RawPeer,
   startRawServer,
-} from "../transport/http/http1_suite/server.ts";
+} from "../transport/http/http1/suite/server.ts";
 import { launch, RUNTIMES } from "./launch.ts";
 
 const HEAD =

@@ -10,13 +10,13 @@ import {
   udp,
   unix,
 } from "../../transport/node/mod.ts";
-import { http1Suite } from "../transport/http/http1_suite/mod.ts";
+import { http1Suite } from "../transport/http/http1/suite/mod.ts";
 import { httpSuite } from "../transport/http/suite/mod.ts";
-import { serveSuite } from "../transport/serve_suite/mod.ts";
-import { tcpSuite } from "../transport/tcp_suite/mod.ts";
-import { tlsSuite } from "../transport/tls_suite/mod.ts";
-import { udpSuite } from "../transport/udp_suite/mod.ts";
-import { unixSuite } from "../transport/unix_suite/mod.ts";
+import { serveSuite } from "../transport/tcp/server_suite/mod.ts";
+import { tcpSuite } from "../transport/tcp/client_suite/mod.ts";
+import { tlsSuite } from "../transport/net/tls_suite/mod.ts";
+import { udpSuite } from "../transport/udp/suite/mod.ts";
+import { unixSuite } from "../transport/tcp/unix_suite/mod.ts";
 
 const [runtime, suite, filter] = process.argv.slice(2);
 const suites: Record<string, () => void> = {

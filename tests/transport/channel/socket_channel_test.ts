@@ -10,7 +10,7 @@ import { tcpTransport } from "../../../transport/tcp/client.ts";
 import { MemorySocket } from "../../support/memory_socket.ts";
 import { utf8 } from "../../support/servers.ts";
 import { settle } from "../../support/time.ts";
-import { failure } from "../tcp_suite/rig.ts";
+import { failure } from "../tcp/client_suite/rig.ts";
 
 async function open(codec = lines({ newline: "\n" })) {
   const socket = new MemorySocket();

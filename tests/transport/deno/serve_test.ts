@@ -1,8 +1,8 @@
 import { assertEquals } from "@std/assert";
 import { lines } from "../../../mod.ts";
 import { serveTcp, tcp, unix } from "../../../transport/deno/mod.ts";
-import { serveSuite } from "../serve_suite/mod.ts";
-import { Client, echo } from "../serve_suite/rig.ts";
+import { serveSuite } from "../tcp/server_suite/mod.ts";
+import { Client, echo } from "../tcp/server_suite/rig.ts";
 
 serveSuite("Deno", { serveTcp, tcp, unix });
 

@@ -1,4 +1,4 @@
 import { tcp } from "../../../transport/deno/mod.ts";
-import { tcpSuite } from "../tcp_suite/mod.ts";
+import { tcpSuite } from "../tcp/client_suite/mod.ts";
 
 tcpSuite("Deno", tcp);

@@ -1,7 +1,7 @@
 import { assertEquals } from "@std/assert";
 import { serveUdp, udp } from "../../../transport/deno/mod.ts";
 import { runDeno } from "../../support/script.ts";
-import { udpSuite } from "../udp_suite/mod.ts";
+import { udpSuite } from "../udp/suite/mod.ts";
 
 udpSuite("deno", { udp, serveUdp });
 
@@ -16,7 +16,7 @@ Deno.test("deno udp: with no unstable flag, a call holds the process and an idle
     "run",
     "--no-config",
     "--allow-net",
-    "tests/transport/udp_suite/exit_script.ts",
+    "tests/transport/udp/suite/exit_script.ts",
     `${server.port}`,
   );
   assertEquals(result, { code: 0, stdout: "one\ntwo", stderr: "" });

@@ -1,0 +1,187 @@
+import { assert, assertEquals, assertInstanceOf } from "@std/assert";
+import { Buffer } from "node:buffer";
+import process from "node:process";
+import zlib from "node:zlib";
+import { FrameError } from "../../../../../mod.ts";
+import {
+  chunk,
+  CHUNKED,
+  MB,
+  OK,
+  plateau,
+  refusal,
+  reply,
+  type Suite,
+} from "./rig.ts";
+import { headerOf } from "./server.ts";
+
+type Encode = (bytes: Buffer, options?: object) => Buffer;
+
+const TEXT = Array.from({ length: 20_000 }, (_, n) => n).join();
+const brotli: Encode = (bytes, options) =>
+  zlib.brotliCompressSync(bytes, {
+    params: { [zlib.constants.BROTLI_PARAM_QUALITY]: 2 },
+    ...options,
+  });
+
+const CODINGS: Record<string, [header: string, Encode]> = {
+  gzip: ["gzip", zlib.gzipSync],
+  deflate: ["deflate", zlib.deflateSync],
+  "raw deflate": ["deflate", zlib.deflateRawSync],
+  brotli: ["br", brotli],
+  "two codings": ["X-Gzip, br", (bytes) => brotli(zlib.gzipSync(bytes))],
+};
+
+function pack(encode: Encode, text: string): string {
+  return encode(Buffer.from(text, "latin1")).toString("latin1");
+}
+
+function chunkedHead(coding: string): string {
+  return CHUNKED.replace(OK, `${OK}content-encoding: ${coding}\r\n`);
+}
+
+export function decodingTests({ test, rig }: Suite): void {
+  for (const [name, [coding, encode]] of Object.entries(CODINGS)) {
+    const field = `content-encoding: ${coding}`;
+
+    test(`${name}: decoded in any framing, and the socket is reused`, async () => {
+      await using r = await rig();
+      const packed = pack(encode, TEXT);
+      const pieces = [packed[0], packed.slice(1, -1), packed.at(-1)!, ""];
+      for (
+        const [sent, text] of [
+          [reply(packed, field), TEXT],
+          [chunkedHead(coding) + pieces.map(chunk).join(""), TEXT],
+          [reply(pack(encode, ""), field), ""],
+          [reply("", field), ""],
+          [chunkedHead(coding) + chunk(""), ""],
+        ]
+      ) {
+        const fetching = r.fetch("/");
+        await (await r.server.peer()).answer(sent);
+        const response = await fetching;
+        assertEquals(await response.text(), text);
+        assert(!response.headers.has("content-encoding"));
+        assert(!response.headers.has("content-length"));
+      }
+      await r.assertNextOn(0);
+    });
+
+    test(`${name}: decoded as it arrives`, async () => {
+      await using r = await rig();
+      const packed = pack(encode, TEXT.repeat(3));
+      const fetching = r.fetch("/");
+      const peer = await r.server.peer();
+      await peer.answer(chunkedHead(coding) + chunk(packed.slice(0, -8)));
+      const reader = (await fetching).body!.getReader();
+      const { value } = await reader.read();
+      assert(TEXT.repeat(3).startsWith(Buffer.from(value!).toString()));
+      await reader.cancel();
+      assertEquals(await peer.rest(), "");
+      await r.assertNextOn(1);
+    });
+
+    test(`${name}: a body that is truncated or damaged is an error`, async () => {
+      const packed = pack(encode, TEXT);
+      for (
+        const sent of [
+          reply(packed.slice(0, -1), field),
+          reply(packed.slice(0, 1), field),
+          reply(packed.slice(0, 1) + "\xff".repeat(99), field),
+          chunkedHead(coding) + chunk(packed),
+          chunkedHead(coding) + chunk(`${packed}\0\0`),
+        ]
+      ) {
+        await using r = await rig({
+          script: (peer) => peer.answer(sent).then(() => peer.socket.end()),
+        });
+        assertInstanceOf((await refusal(r.text())).cause, FrameError);
+      }
+    });
+
+    test(`${name}: padding after the end is dropped`, async () => {
+      await using r = await rig();
+      const text = r.text();
+      const pieces = [`${pack(encode, TEXT)}\0\0`, "\0".repeat(30_000), ""];
+      await (await r.server.peer())
+        .answer(chunkedHead(coding) + pieces.map(chunk).join(""));
+      assertEquals(await text, TEXT);
+      await r.assertNextOn(0);
+    });
+  }
+
+  test("other bytes after the end are dropped, but in gzip are a bad member", async () => {
+    for (const [name, [coding, encode]] of Object.entries(CODINGS)) {
+      const sent = reply(
+        `${pack(encode, TEXT)}junk`,
+        `content-encoding: ${coding}`,
+      );
+      await using r = await rig({ script: (peer) => peer.answer(sent) });
+      if (name === "gzip") await refusal(r.text(), "cannot be decoded");
+      else assertEquals(await r.text(), TEXT);
+    }
+  });
+
+  test("a wrong checksum is an error", async () => {
+    const packed = pack(zlib.gzipSync, TEXT);
+    const damaged = `${packed.slice(0, -8)}xxxx${packed.slice(-4)}`;
+    await using r = await rig({
+      script: (peer) => peer.answer(reply(damaged, "content-encoding: gzip")),
+    });
+    await refusal(r.text(), "cannot be decoded");
+  });
+
+  test("endless padding is an error", async () => {
+    const packed = pack(zlib.deflateSync, "a") + "\0".repeat(4 * MB);
+    await using r = await rig({
+      script: (peer) => peer.answer(chunkedHead("deflate") + chunk(packed)),
+    });
+    await refusal(r.text(), "goes on after its end");
+  });
+
+  test("a bomb is decoded no faster than it is read", async () => {
+    // A gzip body may have many members: this is 4 GB in a few kilobytes.
+    const member = pack(zlib.gzipSync, "\0".repeat(4 * MB));
+    const bomb = pack(zlib.gzipSync, member.repeat(1024));
+    await using r = await rig({
+      script: (peer) =>
+        peer.answer(reply(bomb, "content-encoding: gzip, gzip")),
+    });
+    const before = process.memoryUsage.rss();
+    const reader = (await r.fetch("/")).body!.getReader();
+    for (let count = 0; count < 10 * MB;) {
+      const { length } = (await reader.read()).value!;
+      assert(length <= MB, `A chunk of ${length} bytes`);
+      count += length;
+    }
+    const grown = await plateau(() =>
+      Math.round((process.memoryUsage.rss() - before) / MB)
+    );
+    await reader.cancel();
+    assert(grown < 200, `${grown} MB`);
+  });
+
+  test("an unknown coding, or too many, is passed on with its header", async () => {
+    for (const coding of ["gzip, other", "gzip, gzip, gzip, gzip, gzip"]) {
+      await using r = await rig({
+        script: (p) => p.answer(reply("raw", `content-encoding: ${coding}`)),
+      });
+      const response = await r.fetch("/");
+      assertEquals(response.headers.get("content-encoding"), coding);
+      assertEquals(await response.text(), "raw");
+    }
+  });
+
+  test("decompress: false asks for no coding, and undoes none", async () => {
+    await using r = await rig({ transport: { decompress: false } });
+    const packed = pack(zlib.gzipSync, "hello");
+    const fetching = r.fetch("/");
+    const { head } = await (await r.server.peer())
+      .answer(reply(packed, "content-encoding: gzip"));
+    const response = await fetching;
+    assertEquals(headerOf(head, "accept-encoding"), undefined);
+    assertEquals(response.headers.get("content-encoding"), "gzip");
+    const bytes = Buffer.from(await response.arrayBuffer());
+    assertEquals(bytes.toString("latin1"), packed);
+  });
+}
