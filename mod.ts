@@ -28,10 +28,10 @@ export type { Telemetry } from "./pool/telemetry.ts";
 export type { ConnectContext, Transport } from "./pool/transport.ts";
 
 export type {
-  Address,
   Channel,
   ChannelCallOptions,
 } from "./transport/channel/channel.ts";
+export type { Address } from "./transport/net/address.ts";
 export {
   ChannelTimeoutError,
   ConnectionClosedError,
@@ -40,9 +40,8 @@ export type { ChannelEvent } from "./transport/net/events.ts";
 export type {
   ChannelOptions,
   HeartbeatOptions,
-  WiretapFormat,
-  WiretapOptions,
 } from "./transport/channel/options.ts";
+export type { WiretapFormat, WiretapOptions } from "./transport/net/wiretap.ts";
 export {
   type Codec,
   type Decoded,

@@ -185,6 +185,13 @@ export function pickOptions<
   return picked as T;
 }
 
+/** `base`, with each option that `overrides` sets. */
+export function override<T extends object>(base: T, overrides: Partial<T>): T {
+  const merged = { ...base };
+  for (const name in overrides) merged[name] = overrides[name] ?? base[name];
+  return merged;
+}
+
 function unknownOption(
   action: string,
   name: string,

@@ -1,4 +1,4 @@
-import { callListener } from "../pool/reporter.ts";
+import { callListener } from "../internal/listener.ts";
 import type { ResponseHead } from "../transport/http/answer.ts";
 import type { Failure } from "../transport/http/exchange.ts";
 import type { AttemptWatcher } from "../transport/http/probe.ts";

@@ -1,4 +1,4 @@
-import { callListener } from "../pool/reporter.ts";
+import { callListener } from "../internal/listener.ts";
 import { serverOf } from "../transport/net/address.ts";
 import type { HttpRequest } from "../transport/http/transport.ts";
 import {

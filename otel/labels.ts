@@ -1,4 +1,4 @@
-import { callListener } from "../pool/reporter.ts";
+import { callListener } from "../internal/listener.ts";
 import type { Attributes } from "./api.ts";
 
 /** What the conventions call a value that is not told apart. */

@@ -8,7 +8,7 @@ import {
   SYNC_FUNCTION,
   withMethods,
 } from "../internal/check.ts";
-import { callListener } from "../pool/reporter.ts";
+import { callListener } from "../internal/listener.ts";
 import { type PoolProbe, probes, type Telemetry } from "../pool/telemetry.ts";
 import type { ChannelProbe } from "../transport/net/observer.ts";
 import type { HttpProbe } from "../transport/http/probe.ts";

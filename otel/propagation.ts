@@ -1,5 +1,5 @@
 // W3C Trace Context.
-import { callListener } from "../pool/reporter.ts";
+import { callListener } from "../internal/listener.ts";
 import type { HttpRequest } from "../transport/http/transport.ts";
 import type { Span } from "./api.ts";
 

@@ -7,6 +7,7 @@ import {
   limit,
   MS,
   oneOf,
+  override,
   pickOptions,
   POSITIVE_MS,
   type Rules,
@@ -222,13 +223,6 @@ const DEFAULTS = {
 export type Settings =
   & PoolOptions
   & Required<Pick<PoolOptions, keyof typeof DEFAULTS>>;
-
-/** `base`, with each option that `overrides` sets. */
-export function override<T extends object>(base: T, overrides: Partial<T>): T {
-  const merged = { ...base };
-  for (const name in overrides) merged[name] = overrides[name] ?? base[name];
-  return merged;
-}
 
 export function toSettings(options: PoolOptions): Settings {
   checkOptions("create pool", options, POOL_RULES);

@@ -1,3 +1,4 @@
+import { callListener } from "../internal/listener.ts";
 import {
   AcquireTimeoutError,
   ConnectError,
@@ -145,15 +146,5 @@ export class Reporter {
     ];
     return `Cannot acquire from ${this.#label}: ` +
       facts.filter(Boolean).join(", ");
-  }
-}
-
-/** Calls a user's listener, whose faults must not become the caller's. */
-export function callListener(listener: () => unknown): void {
-  try {
-    const result = listener();
-    if (result instanceof Promise) result.catch(() => {});
-  } catch {
-    // The only place to report it is the listener that has just failed.
   }
 }

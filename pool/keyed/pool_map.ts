@@ -4,6 +4,7 @@ import {
   checkOptions,
   FUNCTION,
   limit,
+  override,
   pickOptions,
   POSITIVE_MS,
   type Rules,
@@ -19,7 +20,6 @@ import { MEMBERSHIP, type Membership } from "../membership.ts";
 import {
   type AcquireOptions,
   type CloseOptions,
-  override,
   POOL_RULES,
   type PoolOptions,
   toGraceMs,

@@ -1,5 +1,4 @@
-/** One end of a connection: a host and port, or a Unix socket's path. */
-export type Address = { hostname: string; port: number } | { path: string };
+import type { Address } from "../net/address.ts";
 
 /** Options of one call on a {@linkcode Channel}. */
 export interface ChannelCallOptions {

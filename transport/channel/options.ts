@@ -1,11 +1,9 @@
 import {
   check,
   checkOptions,
-  either,
   FUNCTION,
   limit,
   OBJECT,
-  oneOf,
   pickOptions,
   POSITIVE_MS,
   type Rule,
@@ -18,6 +16,12 @@ import { raw } from "../codec/raw.ts";
 import { CODEC } from "../codec/rules.ts";
 import type { Channel } from "./channel.ts";
 import type { ChannelEvent } from "../net/events.ts";
+import {
+  WIRETAP,
+  WIRETAP_RULES,
+  type WiretapFormat,
+  type WiretapOptions,
+} from "../net/wiretap.ts";
 
 /** Options of every kind of channel. */
 export interface ChannelOptions<In = Uint8Array, Out = In> {
@@ -65,27 +69,6 @@ export interface HeartbeatOptions<In, Out = In> {
   isReply(message: In): boolean;
 }
 
-/** How much a wiretap shows: events only, or traffic too. */
-export type WiretapFormat = "events" | "text" | "hex";
-
-/** A wiretap that goes elsewhere than to the console. */
-export interface WiretapOptions {
-  /**
-   * How much to show.
-   * @default {"events"}
-   */
-  format?: WiretapFormat;
-  /** Takes each line. By default, `console.log`. */
-  log?(line: string): void;
-}
-
-const FORMAT = oneOf("events", "text", "hex");
-
-export const WIRETAP_RULES: Rules<WiretapOptions> = {
-  format: FORMAT,
-  log: FUNCTION,
-};
-
 export const CHANNEL_RULES: Rules<ChannelOptions> = {
   codec: CODEC,
   readTimeoutMs: POSITIVE_MS,
@@ -93,7 +76,7 @@ export const CHANNEL_RULES: Rules<ChannelOptions> = {
   onUnsolicited: FUNCTION,
   isUnsolicited: SYNC_FUNCTION,
   heartbeat: OBJECT,
-  wiretap: either(FORMAT, OBJECT),
+  wiretap: WIRETAP,
   onEvent: FUNCTION,
   telemetry: TELEMETRY,
 };

@@ -2,20 +2,9 @@ import { probeOf } from "../../pool/telemetry.ts";
 import type { ConnectContext, Transport } from "../../pool/transport.ts";
 import type { Channel } from "./channel.ts";
 import type { ChannelSettings } from "./conversation.ts";
-import {
-  type ChannelProbe,
-  observe,
-  type Observer,
-  type Peer,
-} from "../net/observer.ts";
-import type { Socket } from "../net/socket.ts";
+import { type ChannelProbe, observe, type Peer } from "../net/observer.ts";
+import type { OpenSocket } from "../net/network.ts";
 import { SocketChannel } from "./socket_channel.ts";
-
-/** Opens a socket, and tells `observer` of each step that succeeds. */
-export type OpenSocket<S extends Socket = Socket> = (
-  signal: AbortSignal,
-  observer: Observer | undefined,
-) => Promise<S>;
 
 /**
  * A transport of channels, on the sockets that `open` gives.

@@ -5,7 +5,7 @@
  */
 
 export type { TcpOptions } from "../tcp/client.ts";
-export type { TlsOptions } from "../net/tls.ts";
+export type { TlsOptions } from "../net/tls_rules.ts";
 export { tcp } from "./tcp.ts";
 export type { ResponseLimits } from "../http/http1/limits.ts";
 export type { Http1Options } from "../http/http1/options.ts";

@@ -1,8 +1,8 @@
 // @ts-types="./sockets.d.ts"
 import { connect } from "cloudflare:sockets";
 import { untilAborted } from "../../internal/abort.ts";
-import type { Network, TcpTarget } from "../net/network.ts";
-import type { StartTls, TlsOptions, TlsSettings } from "../net/tls.ts";
+import type { Network, StartTls, TcpTarget } from "../net/network.ts";
+import type { TlsOptions, TlsSettings } from "../net/tls_rules.ts";
 import { CloudflareSocket } from "./socket.ts";
 import type { Socket as WorkerSocket } from "./sockets.d.ts";
 

@@ -1,5 +1,5 @@
 import { now, Timer } from "../../internal/timer.ts";
-import type { Address } from "../channel/channel.ts";
+import type { Address } from "../net/address.ts";
 import type { Incoming, Listener, ListenerEvents } from "../tcp/listener.ts";
 import { DenoSocket, toAddress } from "./socket.ts";
 

@@ -2,7 +2,7 @@ import { untilAborted } from "../../internal/abort.ts";
 import { ConnectError } from "../../pool/errors.ts";
 import type { Lease } from "../../pool/lease.ts";
 import type { PoolMap } from "../../pool/keyed/pool_map.ts";
-import { callListener } from "../../pool/reporter.ts";
+import { callListener } from "../../internal/listener.ts";
 import { now } from "../../internal/timer.ts";
 import { FrameError } from "../codec/codec.ts";
 import type { Answer } from "./answer.ts";

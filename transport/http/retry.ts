@@ -4,10 +4,10 @@ import {
   integer,
   listOf,
   MS,
+  override,
   type Rules,
   STRING,
 } from "../../internal/check.ts";
-import { override } from "../../pool/options.ts";
 import { isReplayable } from "./request_body.ts";
 import type { HttpRequest } from "./transport.ts";
 

@@ -1,4 +1,4 @@
-import type { Address } from "../channel/channel.ts";
+import type { Address } from "./address.ts";
 
 /**
  * What a transport's `onEvent` is told. `connectionId` is unique in the process.

@@ -1,5 +1,6 @@
+import type { Observer } from "./observer.ts";
 import type { Socket } from "./socket.ts";
-import type { StartTls, TlsSettings } from "./tls.ts";
+import type { TlsSettings } from "./tls_rules.ts";
 
 /** What a runtime needs in order to open a TCP socket. */
 export interface TcpTarget {
@@ -17,3 +18,25 @@ export interface Network<S extends Socket> {
   /** It throws "Cannot <action>: ..." for what it cannot honour. */
   planTls?(action: string, tls: TlsSettings): StartTls<S>;
 }
+
+/** A socket whose handshake is done. */
+export interface Secured {
+  readonly socket: Socket;
+  readonly alpnProtocol: string | undefined;
+}
+
+/**
+ * A runtime's handshake. It takes over `plain`, which it closes if it fails, and
+ * it fails as soon as `signal` aborts.
+ */
+export type StartTls<S> = (
+  plain: S,
+  serverName: string,
+  signal: AbortSignal,
+) => Promise<Secured>;
+
+/** Opens a socket, and tells `observer` of each step that succeeds. */
+export type OpenSocket<S extends Socket = Socket> = (
+  signal: AbortSignal,
+  observer: Observer | undefined,
+) => Promise<S>;

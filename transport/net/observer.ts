@@ -1,14 +1,22 @@
-import { callListener } from "../../pool/reporter.ts";
+import { callListener } from "../../internal/listener.ts";
 import { now } from "../../internal/timer.ts";
 import type { ChannelEvent } from "./events.ts";
-import type { ChannelOptions } from "../channel/options.ts";
-import { describeEvent } from "./wiretap.ts";
+import {
+  describeEvent,
+  type WiretapFormat,
+  type WiretapOptions,
+} from "./wiretap.ts";
 
 type Unnumbered<E> = E extends unknown ? Omit<E, "connectionId"> : never;
 
 let nextId = 1;
 
 type Listener = (event: ChannelEvent) => void;
+
+interface ObserverOptions {
+  readonly onEvent?: Listener;
+  readonly wiretap?: WiretapFormat | WiretapOptions;
+}
 
 /** Where a transport's channels lead. It holds no secret. */
 export interface Peer {
@@ -24,7 +32,7 @@ export interface ChannelProbe {
 
 /** The observer of a new connection, or `undefined` if nobody listens. */
 export function observe(
-  options: Pick<ChannelOptions, "onEvent" | "wiretap">,
+  options: ObserverOptions,
   watcher?: Listener,
 ): Observer | undefined {
   return options.onEvent || options.wiretap || watcher
@@ -34,7 +42,7 @@ export function observe(
 
 /** Tells `onEvent` and the wiretap of one connection's life. */
 export class Observer {
-  readonly #options: Pick<ChannelOptions, "onEvent" | "wiretap">;
+  readonly #options: ObserverOptions;
   readonly #watcher: Listener | undefined;
   readonly #id = nextId++;
   readonly #since = now();
@@ -42,7 +50,7 @@ export class Observer {
   #hasConnected = false;
 
   constructor(
-    options: Pick<ChannelOptions, "onEvent" | "wiretap">,
+    options: ObserverOptions,
     watcher: Listener | undefined,
   ) {
     this.#options = options;

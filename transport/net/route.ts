@@ -6,7 +6,7 @@ import type { ProxyOptions, ProxyPlan } from "./proxy/options.ts";
 import { type Resolve, rotateAddresses } from "./dns/resolve.ts";
 import { openTunnel } from "./proxy/tunnel.ts";
 import type { Socket } from "./socket.ts";
-import type { OpenSocket } from "../channel/transport.ts";
+import type { OpenSocket } from "./network.ts";
 
 /** How to get from a host name to a socket. */
 export interface RouteOptions {

@@ -1,5 +1,5 @@
 import type { CloseOptions } from "../../pool/options.ts";
-import type { Address } from "../channel/channel.ts";
+import type { Address } from "./address.ts";
 
 /** A server that is listening. Disposing of it closes it. */
 export interface Server extends AsyncDisposable {

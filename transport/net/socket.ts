@@ -1,4 +1,4 @@
-import type { Address } from "../channel/channel.ts";
+import type { Address } from "./address.ts";
 
 /**
  * A byte stream, as a runtime provides it. All that is built on a socket is

@@ -9,7 +9,7 @@ import { now } from "../../internal/timer.ts";
 import { within } from "../../internal/within.ts";
 import { HOSTNAME } from "./address.ts";
 import { ChannelTimeoutError } from "./errors.ts";
-import type { Network } from "./network.ts";
+import type { Network, OpenSocket } from "./network.ts";
 import { withoutBrackets } from "./ip.ts";
 import { toAsciiName } from "./name.ts";
 import type { Socket } from "./socket.ts";
@@ -19,54 +19,9 @@ import {
   CERTIFICATES,
   checkPaired,
   PRIVATE_KEY,
+  type TlsOptions,
+  type TlsSettings,
 } from "./tls_rules.ts";
-import type { OpenSocket } from "../channel/transport.ts";
-
-/** How a client speaks TLS. The server's certificate is always verified. */
-export interface TlsOptions {
-  /**
-   * Certificates to trust besides the runtime's, in PEM. On Deno without
-   * `--allow-sys`, they alone are trusted.
-   */
-  caCerts?: readonly string[];
-  /** A client certificate, in PEM. It needs `key`. */
-  cert?: string;
-  /** The private key of `cert`, in PEM, not encrypted. */
-  key?: string;
-  /**
-   * The name to ask for (SNI), which the server's certificate must have. By
-   * default, `hostname`.
-   */
-  serverName?: string;
-  /** Protocols to offer, best first. The `handshake` event tells the choice. */
-  alpnProtocols?: readonly string[];
-  /**
-   * Fails the connect with a `ChannelTimeoutError` if the handshake takes longer.
-   * @default {10000}
-   */
-  handshakeTimeoutMs?: number;
-}
-
-/** Checked options, with their defaults. */
-export interface TlsSettings extends TlsOptions {
-  readonly handshakeTimeoutMs: number;
-}
-
-/** A socket whose handshake is done. */
-export interface Secured {
-  readonly socket: Socket;
-  readonly alpnProtocol: string | undefined;
-}
-
-/**
- * A runtime's handshake. It takes over `plain`, which it closes if it fails, and
- * it fails as soon as `signal` aborts.
- */
-export type StartTls<S> = (
-  plain: S,
-  serverName: string,
-  signal: AbortSignal,
-) => Promise<Secured>;
 
 const HANDSHAKE_TIMEOUT_MS = 10_000;
 

@@ -1,5 +1,35 @@
 import { listOf, type Rule, typed } from "../../internal/check.ts";
 
+/** How a client speaks TLS. The server's certificate is always verified. */
+export interface TlsOptions {
+  /**
+   * Certificates to trust besides the runtime's, in PEM. On Deno without
+   * `--allow-sys`, they alone are trusted.
+   */
+  caCerts?: readonly string[];
+  /** A client certificate, in PEM. It needs `key`. */
+  cert?: string;
+  /** The private key of `cert`, in PEM, not encrypted. */
+  key?: string;
+  /**
+   * The name to ask for (SNI), which the server's certificate must have. By
+   * default, `hostname`.
+   */
+  serverName?: string;
+  /** Protocols to offer, best first. The `handshake` event tells the choice. */
+  alpnProtocols?: readonly string[];
+  /**
+   * Fails the connect with a `ChannelTimeoutError` if the handshake takes longer.
+   * @default {10000}
+   */
+  handshakeTimeoutMs?: number;
+}
+
+/** Checked options, with their defaults. */
+export interface TlsSettings extends TlsOptions {
+  readonly handshakeTimeoutMs: number;
+}
+
 export const CERTIFICATE: Rule = pem("CERTIFICATE", "a certificate");
 export const CERTIFICATES: Rule = { ...listOf(CERTIFICATE), isSecret: true };
 export const PRIVATE_KEY: Rule = pem(

@@ -1,6 +1,36 @@
+import {
+  either,
+  FUNCTION,
+  OBJECT,
+  oneOf,
+  type Rule,
+  type Rules,
+} from "../../internal/check.ts";
 import { escapeControls, showError } from "../../internal/text.ts";
 import type { ChannelEvent } from "./events.ts";
-import type { WiretapFormat } from "../channel/options.ts";
+
+/** How much a wiretap shows: events only, or traffic too. */
+export type WiretapFormat = "events" | "text" | "hex";
+
+/** A wiretap that goes elsewhere than to the console. */
+export interface WiretapOptions {
+  /**
+   * How much to show.
+   * @default {"events"}
+   */
+  format?: WiretapFormat;
+  /** Takes each line. By default, `console.log`. */
+  log?(line: string): void;
+}
+
+const FORMAT = oneOf("events", "text", "hex");
+
+export const WIRETAP: Rule = either(FORMAT, OBJECT);
+
+export const WIRETAP_RULES: Rules<WiretapOptions> = {
+  format: FORMAT,
+  log: FUNCTION,
+};
 
 /** The most of one read or write that is shown. */
 const MAX_SHOWN_BYTES = 4096;

@@ -2,7 +2,7 @@ import { createPrivateKey, X509Certificate } from "node:crypto";
 import { type AddressInfo, createServer, type Socket } from "node:net";
 import { createSecureContext, TLSSocket } from "node:tls";
 import { showError } from "../../internal/text.ts";
-import type { Address } from "../channel/channel.ts";
+import type { Address } from "../net/address.ts";
 import type { Incoming, Listen } from "../tcp/listener.ts";
 import type { ServeTlsOptions } from "../tcp/server_options.ts";
 import { NodeSocket } from "./socket.ts";

@@ -5,7 +5,7 @@
  */
 
 export type { TcpOptions } from "../tcp/client.ts";
-export type { TlsOptions } from "../net/tls.ts";
+export type { TlsOptions } from "../net/tls_rules.ts";
 export type { UnixOptions } from "../tcp/unix.ts";
 export { tcp } from "./tcp.ts";
 export { unix } from "./unix.ts";

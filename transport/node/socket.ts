@@ -1,5 +1,5 @@
 import type net from "node:net";
-import type { Address } from "../channel/channel.ts";
+import type { Address } from "../net/address.ts";
 import type { Socket } from "../net/socket.ts";
 import { NEEDS_CARRIER } from "./tls_carrier.ts";
 

@@ -12,7 +12,8 @@ import {
 import { planRoute, ROUTE_RULES, type RouteOptions } from "../net/route.ts";
 import { planProxy } from "../net/proxy/options.ts";
 import type { Socket } from "../net/socket.ts";
-import { planTls, TLS, type TlsOptions } from "../net/tls.ts";
+import { planTls, TLS } from "../net/tls.ts";
+import type { TlsOptions } from "../net/tls_rules.ts";
 import { channelTransport } from "../channel/transport.ts";
 
 /** Options of `tcp`. */

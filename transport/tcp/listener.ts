@@ -1,4 +1,4 @@
-import type { Address } from "../channel/channel.ts";
+import type { Address } from "../net/address.ts";
 import type { ServeTlsOptions } from "./server_options.ts";
 import type { Socket } from "../net/socket.ts";
 

@@ -1,7 +1,7 @@
 import { ASYNC_DISPOSE } from "../../internal/dispose.ts";
 import { Grace } from "../../internal/grace.ts";
 import { type CloseOptions, toGraceMs } from "../../pool/options.ts";
-import { callListener } from "../../pool/reporter.ts";
+import { callListener } from "../../internal/listener.ts";
 import { ConnectionClosedError } from "../net/errors.ts";
 import { streamCodec } from "../channel/options.ts";
 import { ServedConnection, type Service } from "./server_connection.ts";

@@ -10,8 +10,8 @@ import {
   type Rules,
   typed,
 } from "../../internal/check.ts";
-import { HOSTNAME } from "../net/address.ts";
-import type { Address, Channel } from "../channel/channel.ts";
+import { type Address, HOSTNAME } from "../net/address.ts";
+import type { Channel } from "../channel/channel.ts";
 import {
   CHANNEL_RULES,
   type ChannelOptions,

@@ -1,6 +1,5 @@
-import { check, type Rule, type Rules, typed } from "../../internal/check.ts";
+import { check, type Rules } from "../../internal/check.ts";
 import { escapeControls } from "../../internal/text.ts";
-import { now } from "../../internal/timer.ts";
 import type { Transport } from "../../pool/transport.ts";
 import type { Channel } from "../channel/channel.ts";
 import type { Network } from "../net/network.ts";
@@ -11,7 +10,8 @@ import {
   toChannelOptions,
 } from "../channel/options.ts";
 import type { Socket } from "../net/socket.ts";
-import { channelTransport, type OpenSocket } from "../channel/transport.ts";
+import { planUnix, UNIX_PATH } from "../net/unix.ts";
+import { channelTransport } from "../channel/transport.ts";
 
 /** Options of `unix`. */
 export interface UnixOptions<In = Uint8Array, Out = In>
@@ -19,17 +19,6 @@ export interface UnixOptions<In = Uint8Array, Out = In>
   /** The socket's file: at most 107 bytes, and on macOS 103. */
   path: string;
 }
-
-/** Node cuts a longer path short, and would connect to another file. */
-const MAX_PATH_BYTES = 107;
-
-export const UNIX_PATH: Rule = typed(
-  "string",
-  `a file's path of 1 to ${MAX_PATH_BYTES} bytes`,
-  (path: string) =>
-    path !== "" && !path.includes("\0") &&
-    new TextEncoder().encode(path).length <= MAX_PATH_BYTES,
-);
 
 const RULES: Rules<UnixOptions> = { path: UNIX_PATH, ...CHANNEL_RULES };
 
@@ -49,17 +38,4 @@ export function unixTransport<In, Out, S extends Socket>(
     { ...options, codec },
     planUnix(path, network),
   );
-}
-
-export function planUnix<S extends Socket>(
-  path: string,
-  network: Network<S>,
-): OpenSocket<S> {
-  return async (signal, observer) => {
-    const start = now();
-    const socket = await network.connectUnix!(path, signal);
-    const durationMs = now() - start;
-    observer?.emit({ type: "connect", address: { path }, durationMs });
-    return socket;
-  };
 }

@@ -9,7 +9,7 @@ import {
 import { ASYNC_DISPOSE } from "../../internal/dispose.ts";
 import { Grace } from "../../internal/grace.ts";
 import { type CloseOptions, toGraceMs } from "../../pool/options.ts";
-import { callListener } from "../../pool/reporter.ts";
+import { callListener } from "../../internal/listener.ts";
 import { showError } from "../../internal/text.ts";
 import { Timer } from "../../internal/timer.ts";
 import { within } from "../../internal/within.ts";

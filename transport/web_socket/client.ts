@@ -21,7 +21,8 @@ import {
   type ChannelOptions,
   toChannelOptions,
 } from "../channel/options.ts";
-import { channelTransport, type OpenSocket } from "../channel/transport.ts";
+import { channelTransport } from "../channel/transport.ts";
+import type { OpenSocket } from "../net/network.ts";
 import { WebSocketAdapter } from "./socket.ts";
 import { webSocketCodec } from "./codec.ts";
 import type { WebSocketLike } from "./web_socket_like.ts";

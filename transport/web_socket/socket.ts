@@ -3,7 +3,7 @@ import { markRequest } from "../../internal/workerd/ownership.ts";
 import { type Link, List } from "../../internal/list.ts";
 import { now, Timer } from "../../internal/timer.ts";
 import { FrameError } from "../codec/codec.ts";
-import type { Address } from "../channel/channel.ts";
+import type { Address } from "../net/address.ts";
 import type { MessageSocket, Packet } from "../channel/message_socket.ts";
 import { fromPacket, toPacket } from "./codec.ts";
 import type { WebSocketLike } from "./web_socket_like.ts";

@@ -2,6 +2,7 @@ import {
   BOOLEAN,
   checkOptions,
   either,
+  FUNCTION,
   OBJECT,
   oneOf,
   pickOptions,
@@ -9,16 +10,16 @@ import {
 } from "../../../internal/check.ts";
 import type { ChannelEvent } from "../../net/events.ts";
 import {
-  CHANNEL_RULES,
+  WIRETAP,
   WIRETAP_RULES,
   type WiretapFormat,
   type WiretapOptions,
-} from "../../channel/options.ts";
+} from "../../net/wiretap.ts";
 import { ROUTE_RULES } from "../../net/route.ts";
 import { planProxy, type ProxyOptions } from "../../net/proxy/options.ts";
 import type { Resolve } from "../../net/dns/resolve.ts";
-import type { TlsOptions } from "../../net/tls.ts";
-import { UNIX_PATH } from "../../tcp/unix.ts";
+import type { TlsOptions } from "../../net/tls_rules.ts";
+import { UNIX_PATH } from "../../net/unix.ts";
 import { LIMIT_RULES, type ResponseLimits } from "./limits.ts";
 
 /** Options of `http1`. */
@@ -67,8 +68,8 @@ const RULES: Rules<Http1Options> = {
   keepAlive: BOOLEAN,
   decompress: BOOLEAN,
   allowHost: BOOLEAN,
-  wiretap: CHANNEL_RULES.wiretap,
-  onEvent: CHANNEL_RULES.onEvent,
+  wiretap: WIRETAP,
+  onEvent: FUNCTION,
   ...LIMIT_RULES,
 };
 

@@ -1,15 +1,13 @@
-import { pickOptions } from "../../../internal/check.ts";
-import { override } from "../../../pool/options.ts";
+import { override, pickOptions } from "../../../internal/check.ts";
 import type { Transport } from "../../../pool/transport.ts";
 import { serverOf } from "../../net/address.ts";
-import type { Network } from "../../net/network.ts";
+import type { Network, OpenSocket } from "../../net/network.ts";
 import { observe } from "../../net/observer.ts";
 import { planRoute } from "../../net/route.ts";
 import { planProxy, type ProxyPlan } from "../../net/proxy/options.ts";
 import type { Socket } from "../../net/socket.ts";
 import { planTls } from "../../net/tls.ts";
-import type { OpenSocket } from "../../channel/transport.ts";
-import { planUnix } from "../../tcp/unix.ts";
+import { planUnix } from "../../net/unix.ts";
 import { socketTransports } from "../answer.ts";
 import type { WatchedContext } from "../probe.ts";
 import type { HttpTransport } from "../transport.ts";

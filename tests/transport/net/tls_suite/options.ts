@@ -1,6 +1,6 @@
 import { assert, assertThrows } from "@std/assert";
 import { inspect } from "node:util";
-import type { TlsOptions } from "../../../../transport/net/tls.ts";
+import type { TlsOptions } from "../../../../transport/net/tls_rules.ts";
 import { createAuthority } from "../../../support/certificates.ts";
 import type { Suite } from "../../tcp/client_suite/rig.ts";
 
