@@ -1,4 +1,4 @@
-import { ownPromise } from "./workerd/own_promise.ts";
+import { runtime } from "./workerd/mod.ts";
 import { now, Timer } from "./timer.ts";
 
 /** The wait for a pool or a server to close. It keeps the process alive until then. */
@@ -26,7 +26,9 @@ export class Grace {
 
   /** A new promise each time: a Worker's request can await only its own. */
   done(): Promise<void> {
-    return ownPromise((resolve) => this.#resolvers?.push(resolve) ?? resolve());
+    return runtime.promise((resolve) =>
+      this.#resolvers?.push(resolve) ?? resolve()
+    );
   }
 
   finish(): void {

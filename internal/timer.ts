@@ -1,5 +1,4 @@
-import { IS_WORKERD } from "./workerd/detect.ts";
-import { sweepLater } from "./workerd/sweep.ts";
+import { runtime, type TimerHandle } from "./workerd/mod.ts";
 
 /** Runtimes fire a longer delay at once. */
 const MAX_DELAY_MS = 2 ** 31 - 1;
@@ -16,27 +15,11 @@ clock.offset = -clock.latest;
 export function now(): number {
   const time = Date.now();
   // Each request of a Worker has a clock of its own, and some lag a little.
-  if (time < clock.latest && !IS_WORKERD) clock.offset += clock.latest - time;
+  if (time < clock.latest && runtime.sharesTime) {
+    clock.offset += clock.latest - time;
+  }
   clock.latest = time;
   return time + clock.offset;
-}
-
-function set(
-  ring: () => void,
-  ms: number,
-): ReturnType<typeof setTimeout> | undefined {
-  try {
-    return setTimeout(ring, ms);
-  } catch (error) {
-    // A Worker's request may be out of timers. A pool must not stop in the middle
-    // of a change for that, and its patrol rings what is overdue.
-    if (!IS_WORKERD) throw error;
-  }
-}
-
-function clear(handle: ReturnType<typeof setTimeout>): void {
-  clearTimeout(handle);
-  if (IS_WORKERD) sweepLater(handle);
 }
 
 /** Browsers and edge workers give a number, which has neither method. */
@@ -55,7 +38,7 @@ interface Handle {
 export class Timer {
   ring: (time: number) => void;
   #due = Infinity;
-  #handle: ReturnType<typeof setTimeout> | undefined;
+  #handle: TimerHandle | undefined;
   #keepsAlive = false;
 
   constructor(ring: (time: number) => void) {
@@ -86,16 +69,16 @@ export class Timer {
   }
 
   cancel(): void {
-    if (this.#handle !== undefined) clear(this.#handle);
+    if (this.#handle !== undefined) runtime.clearTimeout(this.#handle);
     this.#handle = undefined;
     this.#due = Infinity;
   }
 
   #start(): void {
-    if (this.#handle !== undefined) clear(this.#handle);
+    if (this.#handle !== undefined) runtime.clearTimeout(this.#handle);
     const due = this.#due;
     const delay = Math.max(0, Math.ceil(due - now()));
-    const handle: unknown = this.#handle = set(() => {
+    const handle: unknown = this.#handle = runtime.setTimeout(() => {
       // A Worker's request cannot clear a timer that another has set.
       if (this.#handle !== handle) return;
       if (delay > MAX_DELAY_MS) return this.#start();

@@ -9,7 +9,7 @@ import {
   limit,
 } from "../internal/check.ts";
 import { ASYNC_DISPOSE } from "../internal/dispose.ts";
-import { IS_WORKERD } from "../internal/workerd/detect.ts";
+import { runtime } from "../internal/workerd/mod.ts";
 import { Gate, type OnWait } from "../internal/workerd/supervisor.ts";
 import {
   type Lease,
@@ -74,7 +74,7 @@ export class Pool<C> implements AsyncDisposable {
       passed: (slot, wasChecked) => this.#passed(slot, wasChecked),
       evicted: (slot, cause) => this.#evicted(slot, cause),
     });
-    if (!IS_WORKERD) return;
+    if (runtime.sharesTime) return;
     this.#gate = new Gate(this.#parts, membership?.patrol, {
       acquire: (timeoutMs, onWait) =>
         this.#acquire(undefined, timeoutMs, onWait),

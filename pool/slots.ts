@@ -1,4 +1,4 @@
-import { ownPromise } from "../internal/workerd/own_promise.ts";
+import { runtime } from "../internal/workerd/mod.ts";
 import type { CloseReason } from "./events.ts";
 import type { SlotLease } from "./lease.ts";
 import { type Link, List } from "../internal/list.ts";
@@ -55,7 +55,7 @@ export class Slot implements Link<Slot> {
 
   /** Waits for the connect or close under way, and gives any failure. */
   outcome(): Promise<Error | undefined> {
-    return ownPromise((resolve) => (this.observers ??= []).push(resolve));
+    return runtime.promise((resolve) => (this.observers ??= []).push(resolve));
   }
 
   notify(error?: Error): void {

@@ -1,6 +1,6 @@
 import { PoolError } from "../../pool/errors.ts";
 import { Timer } from "../timer.ts";
-import { ownPromise } from "./own_promise.ts";
+import { runtime } from "./mod.ts";
 
 export const TICK_MS = 200;
 
@@ -72,7 +72,7 @@ export class Presence {
 
   async #listen(): Promise<never> {
     for (;;) {
-      await ownPromise((resolve) => this.#wake = resolve);
+      await runtime.promise((resolve) => this.#wake = resolve);
       this.#runJobs();
     }
   }

@@ -11,7 +11,7 @@ import {
   SYNC_FUNCTION,
 } from "../../internal/check.ts";
 import { ASYNC_DISPOSE } from "../../internal/dispose.ts";
-import { IS_WORKERD } from "../../internal/workerd/detect.ts";
+import { runtime } from "../../internal/workerd/mod.ts";
 import { Patrol } from "../../internal/workerd/watchdog.ts";
 import { PoolClosedError } from "../errors.ts";
 import { identify, label, snapshot } from "./key.ts";
@@ -90,7 +90,7 @@ export class PoolMap<K, C> implements AsyncDisposable {
   readonly #keyOf: PoolMapOptions<K, C>["keyOf"];
   readonly #poolIdleTimeoutMs: number;
   readonly #cap: SharedCap | undefined;
-  readonly #patrol = IS_WORKERD ? new Patrol() : undefined;
+  readonly #patrol = !runtime.sharesTime ? new Patrol() : undefined;
   readonly #entries = new Map<unknown, Entry<C>>();
   /** Pools that have left the map and are still closing. */
   readonly #leaving = new Set<Pool<C>>();

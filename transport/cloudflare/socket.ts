@@ -1,4 +1,4 @@
-import { markRequest } from "../../internal/workerd/ownership.ts";
+import { runtime } from "../../internal/workerd/mod.ts";
 import type { Socket } from "../net/socket.ts";
 import { Errand } from "./errand.ts";
 import type { Socket as WorkerSocket } from "./sockets.d.ts";
@@ -9,7 +9,7 @@ export class CloudflareSocket implements Socket {
   readonly #reader: ReadableStreamBYOBReader;
   readonly #writer: WritableStreamDefaultWriter<Uint8Array>;
   /** Another request's use would fail late, or hang, and break the socket. */
-  readonly #isOwnerRunning = markRequest();
+  readonly #isOwnerRunning = runtime.markRequest();
   /** workerd's own close waits for a write, which a peer can hold up for ever. */
   readonly #interrupts = new Set<(error: Error) => void>();
   #isClosed = false;

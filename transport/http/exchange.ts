@@ -1,6 +1,5 @@
 import { watchAbort } from "../../internal/abort.ts";
-import { IS_WORKERD } from "../../internal/workerd/detect.ts";
-import { ownPromise } from "../../internal/workerd/own_promise.ts";
+import { runtime } from "../../internal/workerd/mod.ts";
 import { type Lease, SlotLease } from "../../pool/lease.ts";
 import { showMs } from "../../internal/text.ts";
 import { now, type Timer } from "../../internal/timer.ts";
@@ -77,7 +76,7 @@ export class Exchange {
     this.#unwatch = signal &&
       watchAbort(signal, () => this.fail(signal.reason));
     // Through a promise, so that in a Worker it runs in this request's context.
-    ownPromise<Error>((resolve) => SlotLease.onRevoke(lease, resolve))
+    runtime.promise<Error>((resolve) => SlotLease.onRevoke(lease, resolve))
       .then((error) => this.fail(error));
   }
 
@@ -152,11 +151,10 @@ export class Exchange {
   /** The rest of the body is not wanted. */
   cancel(reason: unknown): void {
     if (!this.#end()) return;
-    // An older workerd logs an abort that comes on the heels of an upload as
-    // uncaught. A body that awaited its reader has been cancelled, so it can wait.
-    if (IS_WORKERD && this.#awaited === "reader" && !this.#direct) {
-      setTimeout(() => this.#controller?.abort(reason), 1);
-    } else this.#controller?.abort(reason);
+    const abort = () => this.#controller?.abort(reason);
+    // A body that awaited its reader has been cancelled.
+    if (this.#awaited === "reader" && !this.#direct) runtime.abortFetch(abort);
+    else abort();
     if ("isStateless" in this.connection) this.#lease.release();
     else this.#lease.discard(reason);
     this.#onEnd?.forEach((tell) => tell());

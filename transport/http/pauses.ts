@@ -1,5 +1,5 @@
 import { untilAborted } from "../../internal/abort.ts";
-import { ownPromise } from "../../internal/workerd/own_promise.ts";
+import { runtime } from "../../internal/workerd/mod.ts";
 import { now, Timer } from "../../internal/timer.ts";
 
 /** The back-offs of one client, which closing it cuts short. */
@@ -11,7 +11,7 @@ export class Pauses {
   async pause(ms: number, signal: AbortSignal | undefined): Promise<void> {
     if (this.#isEnded) return;
     let wake!: () => void;
-    const woken = ownPromise((resolve) => wake = resolve);
+    const woken = runtime.promise((resolve) => wake = resolve);
     const timer = new Timer(() => wake());
     const due = now() + ms;
     timer.ringBy(due);

@@ -1,4 +1,4 @@
-import { IS_WORKERD } from "../../internal/workerd/detect.ts";
+import { runtime } from "../../internal/workerd/mod.ts";
 import { Timer } from "../../internal/timer.ts";
 
 /**
@@ -8,7 +8,7 @@ import { Timer } from "../../internal/timer.ts";
 export class TimerStock {
   readonly #spares: Timer[] = [];
   /** In a Worker, a timer is of use only to the request that set it. */
-  #keepsSpares = !IS_WORKERD;
+  #keepsSpares = runtime.sharesTime;
 
   /** The timer may ring early, for what its last user set. */
   take(ring: (time: number) => void): Timer {

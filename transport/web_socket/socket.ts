@@ -1,5 +1,4 @@
-import { IS_WORKERD } from "../../internal/workerd/detect.ts";
-import { markRequest } from "../../internal/workerd/ownership.ts";
+import { runtime } from "../../internal/workerd/mod.ts";
 import { type Link, List } from "../../internal/list.ts";
 import { now, Timer } from "../../internal/timer.ts";
 import { FrameError } from "../codec/codec.ts";
@@ -37,7 +36,7 @@ export class WebSocketAdapter implements MessageSocket {
   readonly remoteAddress: Address;
   readonly #socket: WebSocketLike;
   readonly #limits: WebSocketLimits;
-  readonly #isOwnerRunning = IS_WORKERD ? markRequest() : undefined;
+  readonly #isOwnerRunning = runtime.markRequest();
   readonly #unread = new List<Unread>();
   readonly #cutOff = new Timer(() => this.#socket.terminate?.());
   #unreadBytes = 0;
@@ -76,7 +75,7 @@ export class WebSocketAdapter implements MessageSocket {
     );
     socket.addEventListener("close", (event) => {
       const { code, reason } = event as { code: number; reason: string };
-      this.#isHungUp ||= !IS_WORKERD; // workerd may leave the answer to us.
+      this.#isHungUp ||= runtime.answersClose;
       this.#cutOff.cancel();
       const isClean = code === NORMAL || code === NO_CODE;
       this.#lost(
@@ -139,7 +138,7 @@ export class WebSocketAdapter implements MessageSocket {
   }
 
   whyUnusable(): string | undefined {
-    if (this.#isOwnerRunning?.() !== false) return undefined;
+    if (this.#isOwnerRunning()) return undefined;
     return "a WebSocket belongs to the request that opened it, and this one " +
       "belongs to another; keep its pool inside one request or in a " +
       "Durable Object, not at module scope";

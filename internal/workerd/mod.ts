@@ -1,0 +1,55 @@
+// In Cloudflare's runtime, requests share a module's state, but each owns its
+// timers, clock, promises and I/O, and may end without running any `finally`.
+// Other code meets all that through `runtime`, and never asks where it runs.
+import { markRequest } from "./ownership.ts";
+import { clearAnyTimeout, type TimerHandle, trySetTimeout } from "./timers.ts";
+
+export type { TimerHandle };
+
+/** What workerd does differently from other runtimes. */
+export interface Runtime {
+  /** Whether all code sees one clock, and can rely on any timer that is set. */
+  readonly sharesTime: boolean;
+  /** Whether a WebSocket answers its peer's close by itself. */
+  readonly answersClose: boolean;
+  /** It gives `undefined` if there is no timer to be had. */
+  setTimeout(callback: () => void, ms: number): TimerHandle | undefined;
+  clearTimeout(handle: TimerHandle): void;
+  /** A promise that any request may resolve, and that goes on in its maker's. */
+  promise<T = void>(start: (resolve: (value: T) => void) => void): Promise<T>;
+  /** Gives a test of whether the request that runs now is the one that runs then. */
+  markRequest(): () => boolean;
+  /** Runs the abort of a `fetch` whose body has been cancelled. */
+  abortFetch(abort: () => void): void;
+}
+
+const STANDARD: Runtime = {
+  sharesTime: true,
+  answersClose: true,
+  setTimeout: (callback, ms) => setTimeout(callback, ms),
+  clearTimeout: (handle) => clearTimeout(handle),
+  promise: (start) => new Promise(start),
+  markRequest: () => () => true,
+  abortFetch: (abort) => abort(),
+};
+
+const WORKERD: Runtime = {
+  sharesTime: false,
+  answersClose: false,
+  setTimeout: trySetTimeout,
+  clearTimeout: clearAnyTimeout,
+  // An older build loses track of who made a `new Promise` in optimized code.
+  promise<T>(start: (resolve: (value: T) => void) => void) {
+    const { promise, resolve } = Promise.withResolvers<T>();
+    start(resolve);
+    return promise;
+  },
+  markRequest,
+  // An older build logs an abort on the heels of an upload as uncaught.
+  abortFetch: (abort) => void setTimeout(abort, 1),
+};
+
+/** `navigator` can be turned off in a Worker; `WebSocketPair` cannot. */
+export const runtime: Runtime = "WebSocketPair" in globalThis
+  ? WORKERD
+  : STANDARD;
