@@ -1,10 +1,10 @@
-import { Demand } from "./demand.ts";
+import { Demand } from "./connector.ts";
 import { ConnectError } from "./errors.ts";
 import type { Lease } from "./lease.ts";
 import { Lifecycle, type Outcomes } from "./lifecycle.ts";
 import type { Membership } from "./membership.ts";
 import type { Settings } from "./options.ts";
-import { Queue } from "./queue.ts";
+import { Queue } from "./admission.ts";
 import { Reporter } from "./reporter.ts";
 import { Reserve } from "./reserve.ts";
 import { Share } from "./keyed/shared_cap.ts";
@@ -13,8 +13,8 @@ import { Slot, Slots } from "./slots.ts";
 import { Steps } from "./steps.ts";
 import { now } from "../internal/timer.ts";
 import type { Transport } from "./transport.ts";
-import { Upkeep } from "./upkeep.ts";
-import { type Waiter, Waiters } from "./waiters.ts";
+import { Upkeep } from "./housekeeper.ts";
+import { type Waiter, Waiters } from "./queue.ts";
 
 /** What the parts leave to `Pool` to decide. */
 export interface Policy

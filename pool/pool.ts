@@ -34,7 +34,7 @@ import type { Slot } from "./slots.ts";
 import type { PoolStats } from "./stats.ts";
 import { now } from "../internal/timer.ts";
 import { checkTransport, type Transport } from "./transport.ts";
-import { Waiter } from "./waiters.ts";
+import { Waiter } from "./queue.ts";
 
 /**
  * Lends out the connections of a {@linkcode Transport}, each to one caller at a

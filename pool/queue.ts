@@ -1,88 +1,155 @@
-import type { Parts } from "./parts.ts";
-import { now } from "../internal/timer.ts";
-import type { Waiter } from "./waiters.ts";
+import { watchAbort } from "../internal/abort.ts";
+import { type Deadline, Deadlines } from "../internal/deadlines.ts";
+import type { Lease } from "./lease.ts";
+import { type Link, List } from "../internal/list.ts";
+import type { Slot } from "./slots.ts";
+import type { Timer } from "../internal/timer.ts";
 
-/** The bounds on waiting: who may join the line, and how a wait ends unserved. */
-export class Queue {
-  readonly #parts: Parts;
+/**
+ * A caller of `acquire` that has no lease yet. It is a class because, after one
+ * long queue, V8 would put every such literal in its old, slow generation.
+ */
+export class Waiter implements Link<Waiter> {
+  previous: Waiter | undefined = undefined;
+  next: Waiter | undefined = undefined;
+  resolve!: (lease: Lease<unknown>) => void;
+  reject!: (error: unknown) => void;
+  readonly promise: Promise<Lease<unknown>>;
+  readonly since: number;
+  readonly signal: AbortSignal | undefined;
+  /** Where it called from, if leaks are reported. */
+  readonly origin: Error | undefined;
+  /** The slot that is connecting for it. */
+  slot: Slot | undefined = undefined;
+  /** Set for as long as it waits. */
+  deadline: Deadline<Waiter> | undefined = undefined;
+  /** Its own deadline has passed, and it waits only for work under way. */
+  isOverdue = false;
+  unwatch: (() => void) | undefined = undefined;
 
-  constructor(parts: Parts) {
-    this.#parts = parts;
-  }
-
-  /** A `timeoutMs` of 0 waits for a connect or a check, but for no release. */
-  join(waiter: Waiter, timeoutMs: number): void {
-    const { waiters, steps, settings } = this.#parts;
-    waiter.isOverdue = timeoutMs === 0;
-    steps.begin();
-    waiters.add(waiter, timeoutMs || this.#backstopMs);
-    steps.end(waiter.since);
-    if (timeoutMs === 0 || waiters.size > settings.maxPending) {
-      this.#limit(waiter);
-    }
-  }
-
-  /** Rejects a caller, if it still waits. */
-  cancel(waiter: Waiter, reason: unknown): void {
-    if (waiter.deadline) {
-      this.#parts.steps.run(() => this.reject(waiter, reason));
-    }
-  }
-
-  /** A connect that the caller leaves goes on: someone else will want it. */
-  reject(waiter: Waiter, error: unknown): void {
-    const { waiters, upkeep } = this.#parts;
-    const left = waiters.remove(waiter);
-    if (left) upkeep.makeSpare(left, now());
-    waiter.reject(error);
-  }
-
-  timeOut(waiter: Waiter, time: number): void {
-    const isQueued = !waiter.slot && this.#parts.demand.unprovided > 0;
-    if (isQueued && !waiter.isOverdue) this.#overflow(waiter, time);
-    else this.#fail(waiter, time);
-  }
-
-  /** Turns a new waiter away if it has to queue, and may not. */
-  #limit(waiter: Waiter): void {
-    if (!waiter.deadline || waiter.slot) return;
-    const { steps, demand, settings, reporter } = this.#parts;
-    steps.run(() => {
-      if (waiter.isOverdue) {
-        if (demand.unprovided > 0) this.#overflow(waiter, waiter.since);
-      } else if (demand.needRelease > settings.maxPending) {
-        this.#parts.waiters.remove(waiter);
-        waiter.reject(reporter.pendingLimitError(demand.capNote));
-      }
+  constructor(
+    since: number,
+    signal: AbortSignal | undefined,
+    origin: Error | undefined,
+  ) {
+    this.since = since;
+    this.signal = signal;
+    this.origin = origin;
+    this.promise = new Promise((resolve, reject) => {
+      this.resolve = resolve;
+      this.reject = reject;
     });
   }
+}
 
-  /** Opens an extra connection for a caller, if `timeoutAction` allows. */
-  #overflow(waiter: Waiter, time: number): void {
-    const { settings, demand, waiters, reporter } = this.#parts;
-    const { timeoutAction, maxOverflow, maxConnections } = settings;
-    if (
-      timeoutAction === "fail" || !demand.hasRoom(maxOverflow ?? maxConnections)
-    ) {
-      return this.#fail(waiter, time);
+/** The callers that wait, in order, with their deadlines and signals. */
+export class Waiters {
+  /** The front of the line: each has a slot connecting for it. */
+  readonly connecting = new List<Waiter>();
+  /** The rest of the line. */
+  readonly queued = new List<Waiter>();
+  readonly #deadlines: Deadlines<Waiter>;
+  readonly #onAbort: (waiter: Waiter) => void;
+  #handovers = 0;
+
+  constructor(
+    onDeadline: (waiter: Waiter, time: number) => void,
+    onAbort: (waiter: Waiter) => void,
+  ) {
+    this.#deadlines = new Deadlines(onDeadline);
+    this.#onAbort = onAbort;
+  }
+
+  get size(): number {
+    return this.connecting.size + this.queued.size;
+  }
+
+  get first(): Waiter | undefined {
+    return this.connecting.first ?? this.queued.first;
+  }
+
+  add(waiter: Waiter, timeoutMs: number): void {
+    this.queued.push(waiter);
+    waiter.deadline = this.#deadlines.add(waiter, timeoutMs, waiter.since);
+    if (waiter.signal) this.#watch(waiter, waiter.signal);
+  }
+
+  /** Takes a waiter out of the line, and returns the slot that it leaves. */
+  remove(waiter: Waiter): Slot | undefined {
+    const { slot } = waiter;
+    (slot ? this.connecting : this.queued).remove(waiter);
+    if (slot) slot.waiter = waiter.slot = undefined;
+    this.#deadlines.remove(waiter.deadline!);
+    waiter.deadline = undefined;
+    waiter.unwatch?.();
+    return slot;
+  }
+
+  /** Makes `slot` the one that is connecting for `waiter`. */
+  assign(waiter: Waiter, slot: Slot): void {
+    if (waiter.slot) waiter.slot.waiter = undefined;
+    else {
+      this.queued.remove(waiter);
+      this.connecting.push(waiter);
     }
-    waiters.extend(waiter, this.#backstopMs, now());
-    this.#parts.open(waiter);
-    const waitMs = time - waiter.since;
-    reporter.emit?.({ type: "timeout", waitMs, action: "new" });
+    waiter.slot = slot;
+    slot.waiter = waiter;
   }
 
-  #fail(waiter: Waiter, time: number): void {
-    const { reporter, demand } = this.#parts;
-    const waitMs = time - waiter.since;
-    this.reject(waiter, reporter.timeoutError(waitMs, demand.capNote));
-    reporter.emit?.({ type: "timeout", waitMs, action: "fail" });
+  /** Parts the last waiter that has a slot from it, and returns the slot. */
+  requeueLast(): Slot | undefined {
+    const waiter = this.connecting.last;
+    const slot = waiter?.slot;
+    if (!waiter || !slot) return undefined;
+    this.connecting.remove(waiter);
+    this.queued.unshift(waiter);
+    slot.waiter = waiter.slot = undefined;
+    return slot;
   }
 
-  /** Bounds the wait of an overdue caller, should the work for it come to nothing. */
-  get #backstopMs(): number {
-    const { settings } = this.#parts;
-    return settings.healthCheckTimeoutMs + settings.closeTimeoutMs +
-      settings.connectTimeoutMs;
+  /** Lets a waiter whose deadline has passed wait `ms` more. */
+  extend(waiter: Waiter, ms: number, time: number): void {
+    this.#deadlines.remove(waiter.deadline!);
+    waiter.deadline = this.#deadlines.add(waiter, ms, time);
+    waiter.isOverdue = true;
+  }
+
+  /**
+   * Gives a caller its lease. One who aborts in the same tick may never look at
+   * the result, so a caller with a signal gets it a microtask later, if it is
+   * still wanted. Those behind it are held back too, to keep their order.
+   */
+  handOver(
+    caller: Waiter,
+    lease: Lease<unknown>,
+  ): void {
+    if (!caller.signal && this.#handovers === 0) caller.resolve(lease);
+    else this.#handOverLater(caller, lease);
+  }
+
+  listTimers(): Timer[] {
+    return this.#deadlines.listTimers();
+  }
+
+  /** Stops the timer that is kept between waits. */
+  rest(): void {
+    this.#deadlines.rest();
+  }
+
+  async #handOverLater(
+    caller: Waiter,
+    lease: Lease<unknown>,
+  ): Promise<void> {
+    this.#handovers++;
+    await undefined;
+    this.#handovers--;
+    if (!caller.signal?.aborted) return caller.resolve(lease);
+    caller.reject(caller.signal.reason);
+    lease.release();
+  }
+
+  // A method of its own, so that only callers with a signal pay for a closure.
+  #watch(waiter: Waiter, signal: AbortSignal): void {
+    waiter.unwatch = watchAbort(signal, () => this.#onAbort(waiter));
   }
 }

@@ -17,7 +17,7 @@ import {
 } from "./telemetry.ts";
 import { quote, showError, showMs } from "../internal/text.ts";
 import { now } from "../internal/timer.ts";
-import type { Waiters } from "./waiters.ts";
+import type { Waiters } from "./queue.ts";
 
 type Unnamed<E> = E extends unknown ? Omit<E, "pool"> : never;
 

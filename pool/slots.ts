@@ -3,7 +3,7 @@ import type { CloseReason } from "./events.ts";
 import type { SlotLease } from "./lease.ts";
 import { type Link, List } from "../internal/list.ts";
 import { Timer } from "../internal/timer.ts";
-import type { Waiter } from "./waiters.ts";
+import type { Waiter } from "./queue.ts";
 
 /** The room for one connection, from before it opens until it has closed. */
 export class Slot implements Link<Slot> {

@@ -3,7 +3,7 @@ import { type Lease, SlotLease } from "../../pool/lease.ts";
 import type { Host, Parts } from "../../pool/parts.ts";
 import type { Slot } from "../../pool/slots.ts";
 import { now, type Timer } from "../timer.ts";
-import type { Waiter } from "../../pool/waiters.ts";
+import type { Waiter } from "../../pool/queue.ts";
 import { Lobby } from "./waiting_requests.ts";
 import { Patrol } from "./watchdog.ts";
 import type { Presence } from "./heartbeat.ts";

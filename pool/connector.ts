@@ -1,7 +1,7 @@
 import type { Settings } from "./options.ts";
 import type { Share } from "./keyed/shared_cap.ts";
 import type { Slots } from "./slots.ts";
-import type { Waiters } from "./waiters.ts";
+import type { Waiters } from "./queue.ts";
 
 /** Weighs what waiters need against the room under the caps. It changes nothing. */
 export class Demand {
