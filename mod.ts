@@ -5,27 +5,7 @@
  * @module
  */
 
-export {
-  AcquireTimeoutError,
-  ConnectError,
-  LeaseError,
-  PendingLimitError,
-  PoolClosedError,
-  PoolError,
-} from "./pool/errors.ts";
-export type { CloseReason, PoolEvent } from "./pool/events.ts";
-export type { Lease } from "./pool/lease.ts";
-export type {
-  AcquireOptions,
-  CloseOptions,
-  PoolOptions,
-  UseOptions,
-} from "./pool/options.ts";
-export { Pool } from "./pool/pool.ts";
-export { PoolMap, type PoolMapOptions } from "./pool/keyed/pool_map.ts";
-export type { PoolStats } from "./pool/stats.ts";
-export type { Telemetry } from "./pool/telemetry.ts";
-export type { ConnectContext, Transport } from "./pool/transport.ts";
+export * from "./pool/mod.ts";
 
 export type {
   Channel,

@@ -13,7 +13,7 @@ import type { Slot, Slots } from "./slots.ts";
 const MIN_PATIENCE_MS = 250;
 
 /** The rules of age and health: how long a slot may stay in each state. */
-export class Upkeep {
+export class Housekeeper {
   /** The hooks that a connection must pass after each release. */
   readonly releaseHooks: ("reset" | "healthCheck")[] = [];
   readonly #settings: Settings;
@@ -60,6 +60,22 @@ export class Upkeep {
     return false;
   }
 
+  /**
+   * The next idle connection that is fit for use. With `onlyReady`, it must
+   * need no check, so the newest may stand in for the one whose turn it is.
+   */
+  nextIdle(onlyReady: boolean, time: number): Slot | undefined {
+    const { idle } = this.#slots;
+    const isFifo = this.#settings.leaseOrder === "fifo";
+    for (let slot; (slot = isFifo ? idle.first : idle.last);) {
+      if (onlyReady && this.needsCheck(slot, time)) {
+        slot = idle.last!;
+        if (this.needsCheck(slot, time)) return undefined;
+      }
+      if (this.vet(slot, time)) return slot;
+    }
+  }
+
   needsCheck(slot: Slot, time: number): boolean {
     const { healthCheck, healthCheckAfterIdleMs } = this.#settings;
     return healthCheck !== undefined &&
@@ -75,19 +91,30 @@ export class Upkeep {
     this.#patienceMs = Math.max(MIN_PATIENCE_MS, 2 * ms);
   }
 
-  makeSpare(slot: Slot, time: number): void {
-    const { spare, slow } = this.#slots;
-    const due = slot.since + this.#patienceMs;
-    this.#slots.move(slot, time < due ? spare : slow);
+  /** Lets queued callers count on a connect or check, until it is too old. */
+  expect(slot: Slot, time: number): void {
+    const due = slot.checkedAt + this.#patienceMs;
+    this.#slots.setExpected(slot, time < due);
     if (time < due) slot.timer.ringBy(due);
   }
 
   /** Starts a health check for a waiter. */
   check(slot: Slot, time: number): void {
     this.#slots.move(slot, this.#slots.checking);
-    slot.checkedAt = time;
-    slot.timer.ringBy(time + this.#patienceMs);
+    this.expect(slot, slot.checkedAt = time);
     this.#lifecycle.inspect(slot, ["healthCheck"]);
+  }
+
+  /** Lets go of what `waiting` callers do not need. */
+  trim(waiting: number): void {
+    const { expectedChecks, idle } = this.#slots;
+    // A check that has outlasted its caller may be hung, so nobody counts on it.
+    while (expectedChecks.size > waiting) {
+      this.#slots.setExpected(expectedChecks.values().next().value!, false);
+    }
+    while (idle.size > this.#settings.maxIdle) {
+      this.#lifecycle.close(idle.first!, "maxIdle");
+    }
   }
 
   makeIdle(slot: Slot): void {
@@ -107,16 +134,11 @@ export class Upkeep {
 
   /** Acts on what is due, and sets the slot's timer for what is not. */
   ring(slot: Slot, time: number): void {
-    const { idle, leased, spare, checking, upkeep } = this.#slots;
+    const { idle, leased } = this.#slots;
     if (slot.state === idle) return this.#ringIdle(slot, time);
     if (slot.state === leased) return this.#ringLeased(slot, time);
     if (time >= slot.due) return this.#lifecycle.timeOut(slot);
-    if (slot.state === spare) this.makeSpare(slot, time);
-    if (slot.state === checking) {
-      const due = slot.checkedAt + this.#patienceMs;
-      if (time < due) slot.timer.ringBy(due);
-      else this.#slots.move(slot, upkeep);
-    }
+    if (slot.isExpected) this.expect(slot, time);
     slot.timer.ringBy(slot.due);
   }
 
@@ -124,7 +146,7 @@ export class Upkeep {
     const due = this.#idleDue(slot);
     if (time < due) return slot.timer.ringBy(due);
     if (!this.vet(slot, time)) return;
-    this.#slots.move(slot, this.#slots.upkeep);
+    this.#slots.move(slot, this.#slots.checking);
     this.#lifecycle.inspect(slot, ["healthCheck"]);
   }
 

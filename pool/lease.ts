@@ -2,7 +2,6 @@ import { atOnce } from "../internal/check.ts";
 import { DISPOSE } from "../internal/dispose.ts";
 import { LeaseError } from "./errors.ts";
 import type { CloseReason } from "./events.ts";
-import type { Slot } from "./slots.ts";
 
 /**
  * The sole right to use one connection, until it is given back. Declare it with
@@ -31,10 +30,16 @@ export interface Lease<C> extends Disposable {
 
 export type Outcome = "released" | "discarded" | "detached" | "revoked";
 
+/** What a lease knows of its slot. */
+interface Held {
+  readonly connection: unknown;
+  retire(reason: CloseReason, cause?: unknown): void;
+}
+
 /** What a lease can tell its pool. */
-export interface Lessor {
-  ended(slot: Slot, outcome: Outcome): void;
-  leaked(slot: Slot, origin: Error): void;
+export interface Lessor<S extends Held = Held> {
+  ended(slot: S, outcome: Outcome): void;
+  leaked(slot: S, origin: Error): void;
 }
 
 /**
@@ -43,11 +48,11 @@ export interface Lessor {
  */
 export class SlotLease implements Lease<unknown> {
   readonly #lessor: Lessor;
-  #slot: Slot | undefined;
+  #slot: Held | undefined;
   #ending = "";
   #onRevoke: ((error: Error) => void) | undefined;
 
-  constructor(slot: Slot, lessor: Lessor) {
+  constructor(slot: Held, lessor: Lessor) {
     this.#slot = slot;
     this.#lessor = lessor;
   }
@@ -91,14 +96,15 @@ export class SlotLease implements Lease<unknown> {
     (lease as SlotLease).#onRevoke = listener;
   }
 
-  /** Leaves it to `route` to tell the listener of `onRevoke`, if there is one. */
-  static routeRevoke(
+  /** Takes it from a holder who has vanished. `post` tells `onRevoke`'s listener. */
+  static abandon(
     lease: Lease<unknown>,
-    route: (tell: () => void) => void,
+    post: (tell: () => void) => void,
   ): void {
-    const listener = (lease as SlotLease).#onRevoke;
-    if (!listener) return;
-    (lease as SlotLease).#onRevoke = (error) => route(() => listener(error));
+    const own = lease as SlotLease;
+    const listener = own.#onRevoke;
+    own.#onRevoke = listener && ((error) => post(() => listener(error)));
+    SlotLease.revoke(lease, "abandoned", "because its request had ended");
   }
 
   static reportLeak(lease: Lease<unknown>, origin: Error): void {

@@ -3,17 +3,17 @@ import type { CloseReason } from "./events.ts";
 import type { Settings } from "./options.ts";
 import type { Reporter } from "./reporter.ts";
 import type { Slot, Slots, Task } from "./slots.ts";
+import type { Steps } from "./steps.ts";
+import { type Duty, runtime } from "../internal/workerd/mod.ts";
 import { now } from "../internal/timer.ts";
 import type { PoolContext, Transport } from "./transport.ts";
 
 const LIFETIME_JITTER = 0.05;
 
-/** How the pool hears of work that has ended. */
+/** How the pool hears of work that has ended: in a step, but for `strayed`. */
 export interface Outcomes {
   /** Starts work on a slot: a connect, its hooks or its close. */
   run(slot: Slot, work: () => Promise<void>): void;
-  /** Runs a change and then dispatches. Those below are called only in one. */
-  step(change: () => void): void;
   opened(slot: Slot): void;
   /** Called before the slot is closed or freed. It must run no user code. */
   failedToOpen(slot: Slot, error: Error): void;
@@ -21,7 +21,7 @@ export interface Outcomes {
   passed(slot: Slot, wasChecked: boolean): void;
   evicted(slot: Slot, cause: unknown): void;
   freed(slot: Slot): void;
-  /** A connect has ended after losing its slot. Called outside any step. */
+  /** A connect has ended after losing its slot. */
   strayed(): void;
 }
 
@@ -34,6 +34,7 @@ export class Lifecycle {
   readonly #transport: Transport<unknown>;
   readonly #settings: Settings;
   readonly #slots: Slots;
+  readonly #steps: Steps;
   readonly #reporter: Reporter;
   readonly #outcomes: Outcomes;
 
@@ -41,12 +42,14 @@ export class Lifecycle {
     transport: Transport<unknown>,
     settings: Settings,
     slots: Slots,
+    steps: Steps,
     reporter: Reporter,
     outcomes: Outcomes,
   ) {
     this.#transport = transport;
     this.#settings = settings;
     this.#slots = slots;
+    this.#steps = steps;
     this.#reporter = reporter;
     this.#outcomes = outcomes;
   }
@@ -81,7 +84,7 @@ export class Lifecycle {
     slot.expiresAt = now() +
       maxLifetimeMs * (1 - LIFETIME_JITTER * Math.random());
     slot.notify();
-    this.#outcomes.step(() => this.#outcomes.opened(slot));
+    this.#steps.run(() => this.#outcomes.opened(slot));
   }
 
   /** Runs `reset`, `healthCheck` or both, in order, and closes on a failure. */
@@ -102,7 +105,7 @@ export class Lifecycle {
         if (slot.task !== task) return;
         slot.task = undefined;
         if (name === "healthCheck" && result === false) {
-          return this.#outcomes.step(() => this.close(slot, name));
+          return this.#steps.run(() => this.close(slot, name));
         }
       } catch (error) {
         if (slot.task === task) this.#fail(slot, name, error);
@@ -110,7 +113,7 @@ export class Lifecycle {
       }
     }
     const wasChecked = hooks.includes("healthCheck");
-    this.#outcomes.step(() => this.#outcomes.passed(slot, wasChecked));
+    this.#steps.run(() => this.#outcomes.passed(slot, wasChecked));
   }
 
   isReusable(slot: Slot): boolean {
@@ -135,16 +138,15 @@ export class Lifecycle {
     slot.retire(reason, cause);
     this.#slots.move(slot, this.#slots.closing);
     slot.notify();
-    try {
-      task?.controller?.abort(cause);
-    } catch {
-      // An older workerd refuses to abort what another request started.
-    }
+    if (task?.controller) runtime.abort(task.controller, cause);
     if (isOpen) this.#disconnect(slot);
   }
 
   closeUnleased(reason: CloseReason): void {
-    for (const slot of this.#slots.listUnleased()) this.close(slot, reason);
+    const { idle, checking, opening } = this.#slots;
+    for (const slot of this.#slots.list([idle, checking, opening])) {
+      this.close(slot, reason);
+    }
   }
 
   /** Ends the connect, hook or close that has passed `slot.due`. */
@@ -165,7 +167,7 @@ export class Lifecycle {
   /** Takes a slot out of the pool, without closing its connection. */
   free(slot: Slot): void {
     if (!slot.state) return;
-    this.#outcomes.step(() => {
+    this.#steps.run(() => {
       this.#slots.move(slot, undefined);
       slot.timer.cancel();
       slot.notify();
@@ -181,21 +183,41 @@ export class Lifecycle {
     }
   }
 
+  /** What a supervisor must do if the request that runs `work` vanishes. */
+  watch(slot: Slot, work: unknown, onAbandon: () => void): Duty {
+    const { idle, leased, closing } = this.#slots;
+    slot.work = work;
+    // A connect has its deadline by now. The others set theirs as they start.
+    if (!slot.task) slot.due = Infinity;
+    return {
+      isOptional: !slot.task && !slot.retired,
+      isOver: () =>
+        slot.work !== work || [undefined, idle, leased].includes(slot.state),
+      abandon: () =>
+        this.#steps.run(() => {
+          onAbandon();
+          const isStuck = !slot.isOpen || slot.state === closing;
+          this.close(slot, "abandoned");
+          if (isStuck) this.free(slot);
+        }),
+    };
+  }
+
   #begin(slot: Slot, name: Task["name"], ms: number): Task {
     slot.timer.ringBy(slot.due = now() + ms);
     return slot.task = { name };
   }
 
   #connect(slot: Slot, signal: AbortSignal): unknown {
-    const { idle, spare, slow, upkeep } = this.#slots;
+    const { idle, opening } = this.#slots;
     const context: PoolContext = {
       signal,
       evict: (cause) =>
-        this.#outcomes.step(() => this.#outcomes.evicted(slot, cause)),
+        this.#steps.run(() => this.#outcomes.evicted(slot, cause)),
       isIdle: () => slot.state === idle,
+      // A caller who waits for it has a timer that keeps the process alive.
       isInBackground: () =>
-        slot.state === spare || slot.state === slow ||
-        (slot.state === upkeep && slot.task?.name === "healthCheck"),
+        slot.state === opening || slot.task?.name === "healthCheck",
     };
     return this.#transport.connect(context);
   }
@@ -215,7 +237,7 @@ export class Lifecycle {
 
   #fail(slot: Slot, reason: CloseReason, cause: unknown): void {
     const source = slot.task!.name;
-    this.#outcomes.step(() => {
+    this.#steps.run(() => {
       let error = cause;
       if (source === "connect") {
         const failure = error = this.#reporter.connectError(cause);

@@ -1,18 +1,53 @@
-import type { Patrol } from "../internal/workerd/watchdog.ts";
-import type { SharedCap } from "./keyed/shared_cap.ts";
+// What a pool knows of the map that it is in. `keyed/` is the other side.
+import type { Supervisor } from "../internal/workerd/mod.ts";
+import type { Lease } from "./lease.ts";
 
 /** The hidden option by which a `PoolMap` ties a pool to itself. */
 export const MEMBERSHIP = Symbol("membership");
 
 export interface Membership {
   readonly key: unknown;
-  /** Set in a Worker. */
-  readonly patrol: Patrol | undefined;
-  readonly cap: SharedCap | undefined;
+  readonly supervisor: Supervisor<Lease<unknown>> | undefined;
+  readonly cap: Cap | undefined;
   /** The pool has no slot and no waiter, and was last used at `usedAt`. */
   onEmpty(usedAt: number): void;
   /** The pool has begun to close, and will be done when `done` is. */
   onClose(done: Promise<void>): void;
   /** A connection came too late, perhaps after the close, and is closed. */
   onStray(): void;
+}
+
+/** One cap over many pools. Slots are opaque to it. */
+export interface Cap {
+  readonly max: number;
+  /** Whether a slot is free that no waiter wants. */
+  readonly hasRoom: boolean;
+  readonly isFull: boolean;
+  join(tenant: Tenant): Share;
+  take(): void;
+  free(slot: object): void;
+  /** Whether a pool must close `slot` for another, not pass it to its own waiter. */
+  yields(share: Share, slot: object): boolean;
+  /** Takes note of a change in one pool, and hands out what slots it can. */
+  update(share: Share): void;
+}
+
+/** One pool's standing under a cap. */
+export interface Share {
+  readonly cap: Cap;
+  /** Slots that other pools are closing for this one. */
+  readonly incoming: number;
+}
+
+/** What a cap needs of each pool. */
+export interface Tenant {
+  /** How many connects it would start if only its own cap applied. */
+  wants(): number;
+  /** Its slots that are not closing. */
+  holds(): number;
+  connect(): void;
+  oldestIdle(): object | undefined;
+  /** A slow connect that nobody waits for. */
+  unwanted(): object | undefined;
+  displace(slot: object): void;
 }

@@ -43,11 +43,12 @@ export class Waiter implements Link<Waiter> {
 }
 
 /** The callers that wait, in order, with their deadlines and signals. */
-export class Waiters {
+export class Queue {
   /** The front of the line: each has a slot connecting for it. */
   readonly connecting = new List<Waiter>();
   /** The rest of the line. */
   readonly queued = new List<Waiter>();
+  readonly #owners = new Map<Slot, Waiter>();
   readonly #deadlines: Deadlines<Waiter>;
   readonly #onAbort: (waiter: Waiter) => void;
   #handovers = 0;
@@ -78,33 +79,44 @@ export class Waiters {
   remove(waiter: Waiter): Slot | undefined {
     const { slot } = waiter;
     (slot ? this.connecting : this.queued).remove(waiter);
-    if (slot) slot.waiter = waiter.slot = undefined;
+    if (slot) this.#disown(waiter);
     this.#deadlines.remove(waiter.deadline!);
     waiter.deadline = undefined;
     waiter.unwatch?.();
     return slot;
   }
 
+  /** The waiter that `slot` is connecting for. */
+  ownerOf(slot: Slot): Waiter | undefined {
+    return this.connecting.first && this.#owners.get(slot);
+  }
+
   /** Makes `slot` the one that is connecting for `waiter`. */
   assign(waiter: Waiter, slot: Slot): void {
-    if (waiter.slot) waiter.slot.waiter = undefined;
+    if (waiter.slot) this.#disown(waiter);
     else {
       this.queued.remove(waiter);
       this.connecting.push(waiter);
     }
-    waiter.slot = slot;
-    slot.waiter = waiter;
+    this.#owners.set(waiter.slot = slot, waiter);
   }
 
   /** Parts the last waiter that has a slot from it, and returns the slot. */
   requeueLast(): Slot | undefined {
     const waiter = this.connecting.last;
-    const slot = waiter?.slot;
-    if (!waiter || !slot) return undefined;
+    if (!waiter) return undefined;
+    const { slot } = waiter;
     this.connecting.remove(waiter);
     this.queued.unshift(waiter);
-    slot.waiter = waiter.slot = undefined;
+    this.#disown(waiter);
     return slot;
+  }
+
+  /** Parts `slot` from its waiter, who keeps its place by taking the last one's. */
+  requeue(slot: Slot): void {
+    const owner = this.ownerOf(slot);
+    const last = owner && this.requeueLast();
+    if (last && last !== slot) this.assign(owner, last);
   }
 
   /** Lets a waiter whose deadline has passed wait `ms` more. */
@@ -119,10 +131,7 @@ export class Waiters {
    * the result, so a caller with a signal gets it a microtask later, if it is
    * still wanted. Those behind it are held back too, to keep their order.
    */
-  handOver(
-    caller: Waiter,
-    lease: Lease<unknown>,
-  ): void {
+  handOver(caller: Waiter, lease: Lease<unknown>): void {
     if (!caller.signal && this.#handovers === 0) caller.resolve(lease);
     else this.#handOverLater(caller, lease);
   }
@@ -136,10 +145,12 @@ export class Waiters {
     this.#deadlines.rest();
   }
 
-  async #handOverLater(
-    caller: Waiter,
-    lease: Lease<unknown>,
-  ): Promise<void> {
+  #disown(waiter: Waiter): void {
+    this.#owners.delete(waiter.slot!);
+    waiter.slot = undefined;
+  }
+
+  async #handOverLater(caller: Waiter, lease: Lease<unknown>): Promise<void> {
     this.#handovers++;
     await undefined;
     this.#handovers--;

@@ -17,7 +17,6 @@ import {
 } from "./telemetry.ts";
 import { quote, showError, showMs } from "../internal/text.ts";
 import { now } from "../internal/timer.ts";
-import type { Waiters } from "./queue.ts";
 
 type Unnamed<E> = E extends unknown ? Omit<E, "pool"> : never;
 
@@ -29,7 +28,7 @@ export class Reporter {
   readonly emit: ((event: Unnamed<PoolEvent>) => void) | undefined;
   readonly #settings: Settings;
   readonly #slots: Slots;
-  readonly #waiters: Waiters;
+  readonly #queue: { readonly size: number };
   /** Kept here, since a probe holds it only weakly. */
   readonly #view: PoolView | undefined;
   readonly #watcher: PoolWatcher | undefined;
@@ -40,12 +39,12 @@ export class Reporter {
   constructor(
     settings: Settings,
     slots: Slots,
-    waiters: Waiters,
+    queue: { readonly size: number },
     key: unknown,
   ) {
     this.#settings = settings;
     this.#slots = slots;
-    this.#waiters = waiters;
+    this.#queue = queue;
     const { onEvent, name, telemetry } = settings;
     this.#view = telemetry && { key, settings, stats: () => this.stats() };
     const watcher = this.#watcher = probeOf<PoolProbe>(telemetry)?.watchPool(
@@ -64,16 +63,15 @@ export class Reporter {
   }
 
   stats(): PoolStats {
-    const { total, opening, idle, checking, upkeep, leased, closing } =
-      this.#slots;
+    const { total, opening, idle, checking, leased, closing } = this.#slots;
     return {
       ...this.counters,
       total,
       idle: idle.size,
       leased: leased.size,
-      connecting: opening + checking.size + upkeep.size,
+      connecting: opening.size + checking.size,
       closing: closing.size,
-      pending: this.#waiters.size,
+      pending: this.#queue.size,
     };
   }
 
@@ -128,16 +126,15 @@ export class Reporter {
   }
 
   #explain(problem: string, note: string): string {
-    const { opening, checking, upkeep, leased, closing } = this.#slots;
-    const checks = checking.size + upkeep.size;
+    const { opening, checking, leased, closing } = this.#slots;
     const failure = this.#lastFailure;
     const facts = [
       problem,
       `${leased.size} of ${this.#settings.maxConnections} leased`,
-      opening && `${opening} connecting`,
-      checks && `${checks} being checked`,
+      opening.size && `${opening.size} connecting`,
+      checking.size && `${checking.size} being checked`,
       closing.size && `${closing.size} closing`,
-      `${this.#waiters.size} waiting`,
+      `${this.#queue.size} waiting`,
       leased.first && `oldest lease ${showMs(now() - leased.first.since)}`,
       note,
       failure &&

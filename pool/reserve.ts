@@ -1,6 +1,8 @@
 import { Backoff } from "../internal/backoff.ts";
+import type { Connector } from "./connector.ts";
 import type { Settings } from "./options.ts";
 import type { Slot, Slots } from "./slots.ts";
+import type { Steps } from "./steps.ts";
 import { Timer } from "../internal/timer.ts";
 
 /** A connection that dies unused within this time counts as a failed connect. */
@@ -10,27 +12,27 @@ const ROOM_POLL_MS = 1_000;
 /** A warm-up may wait for room, open, and replace what was invalidated. */
 const WARMUP_ROUNDS = 3;
 
-/** What the reserve needs of its pool. */
-export interface ReserveHost {
-  hasRoom(): boolean;
-  openSpare(): void;
-  dispatch(): void;
-}
-
 /** Opens connections ahead of need, for `minIdle` and `warmup`. */
 export class Reserve {
   readonly #settings: Settings;
   readonly #slots: Slots;
-  readonly #host: ReserveHost;
+  readonly #steps: Steps;
+  readonly #connector: Connector;
   readonly #backoff = new Backoff();
   readonly timer: Timer;
   #isStopped = false;
 
-  constructor(settings: Settings, slots: Slots, host: ReserveHost) {
+  constructor(
+    settings: Settings,
+    slots: Slots,
+    steps: Steps,
+    connector: Connector,
+  ) {
     this.#settings = settings;
     this.#slots = slots;
-    this.#host = host;
-    this.timer = new Timer(() => host.dispatch());
+    this.#steps = steps;
+    this.#connector = connector;
+    this.timer = new Timer(() => steps.run());
   }
 
   /** Opens what `minIdle` lacks, once `waiting` callers have been served. */
@@ -38,14 +40,16 @@ export class Reserve {
     const slots = this.#slots;
     const { minIdle, maxConnections } = this.#settings;
     let lack = minIdle + waiting -
-      (slots.open - slots.leased.size + slots.opening);
+      (slots.open - slots.leased.size + slots.opening.size);
     for (; lack > 0 && slots.total < maxConnections; lack--) {
       if (this.#isStopped) return;
       if (time < this.#backoff.until) {
         return this.timer.ringBy(this.#backoff.until);
       }
-      if (!this.#host.hasRoom()) return this.timer.ringBy(time + ROOM_POLL_MS);
-      this.#host.openSpare();
+      if (!this.#connector.hasRoom(0)) {
+        return this.timer.ringBy(time + ROOM_POLL_MS);
+      }
+      this.#steps.run(() => this.#connector.open(undefined));
     }
   }
 
@@ -75,13 +79,12 @@ export class Reserve {
           slots.leased.size + maxIdle,
         );
         if (slots.open >= target || this.#isStopped) break;
-        let lack = target - slots.open - slots.opening;
-        while (lack-- > 0 && this.#host.hasRoom() && !this.#isStopped) {
-          this.#host.openSpare();
+        let lack = target - slots.open - slots.opening.size;
+        while (lack-- > 0 && this.#connector.hasRoom(0) && !this.#isStopped) {
+          this.#steps.run(() => this.#connector.open(undefined));
         }
-        const busy = slots.opening
-          ? slots.listOpening()
-          : slots.closing.toArray();
+        const busy = (slots.opening.first ? slots.opening : slots.closing)
+          .toArray();
         if (busy.length === 0) return false;
         await Promise.all(busy.map(async (slot) => {
           const failure = await slot.outcome();

@@ -1,50 +1,59 @@
 import { Grace } from "../internal/grace.ts";
 import { SlotLease } from "./lease.ts";
-import type { Parts } from "./parts.ts";
+import type { Lifecycle } from "./lifecycle.ts";
+import type { Queue } from "./queue.ts";
+import type { Reporter } from "./reporter.ts";
+import type { Slots } from "./slots.ts";
+import type { Steps } from "./steps.ts";
 
 /** Closes a pool: first its waiters go, then its connections. */
 export class Shutdown {
-  readonly grace: Grace = new Grace(() => this.#endGrace());
-  readonly #parts: Parts;
+  readonly grace: Grace;
+  readonly #slots: Slots;
+  readonly #queue: Queue;
+  readonly #lifecycle: Lifecycle;
+  readonly #reporter: Reporter;
   /** Set once the last waiter has gone. No other can come. */
   #isDrained = false;
 
-  constructor(parts: Parts) {
-    this.#parts = parts;
+  constructor(
+    slots: Slots,
+    queue: Queue,
+    steps: Steps,
+    lifecycle: Lifecycle,
+    reporter: Reporter,
+  ) {
+    this.#slots = slots;
+    this.#queue = queue;
+    this.#lifecycle = lifecycle;
+    this.#reporter = reporter;
+    this.grace = new Grace(() => steps.run(() => this.#endGrace()));
   }
 
   /** Goes as far as it can. It is part of every dispatch. */
   advance(): void {
-    const { waiters, slots, lifecycle, reporter } = this.#parts;
-    if (waiters.size > 0) return;
+    if (this.#queue.size > 0) return;
     if (!this.#isDrained) {
       this.#isDrained = true;
-      waiters.rest();
-      lifecycle.closeUnleased("poolClosed");
-      lifecycle.hurry();
+      this.#queue.rest();
+      this.#lifecycle.closeUnleased("poolClosed");
+      this.#lifecycle.hurry();
     }
-    if (slots.total > 0) return;
-    reporter.stop();
+    if (this.#slots.total > 0) return;
+    this.#reporter.stop();
     this.grace.finish();
   }
 
   #endGrace(): void {
-    const { steps, waiters, queue, slots, reporter } = this.#parts;
-    steps.run(() => {
-      for (let waiter; (waiter = waiters.first);) {
-        queue.reject(waiter, reporter.closedError("acquire from"));
-      }
-      for (const slot of slots.leased.toArray()) {
-        slot.retire("poolClosed");
-        if (!slot.lease) continue;
-        const error = reporter.closedError("keep a lease of");
-        SlotLease.revoke(
-          slot.lease,
-          "poolClosed",
-          "when the pool closed",
-          error,
-        );
-      }
-    });
+    for (let waiter; (waiter = this.#queue.first);) {
+      this.#queue.remove(waiter);
+      waiter.reject(this.#reporter.closedError("acquire from"));
+    }
+    for (const slot of this.#slots.leased.toArray()) {
+      slot.retire("poolClosed");
+      if (!slot.lease) continue;
+      const error = this.#reporter.closedError("keep a lease of");
+      SlotLease.revoke(slot.lease, "poolClosed", "when the pool closed", error);
+    }
   }
 }

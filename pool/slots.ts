@@ -3,7 +3,6 @@ import type { CloseReason } from "./events.ts";
 import type { SlotLease } from "./lease.ts";
 import { type Link, List } from "../internal/list.ts";
 import { Timer } from "../internal/timer.ts";
-import type { Waiter } from "./queue.ts";
 
 /** The room for one connection, from before it opens until it has closed. */
 export class Slot implements Link<Slot> {
@@ -11,6 +10,8 @@ export class Slot implements Link<Slot> {
   next: Slot | undefined = undefined;
   /** The list that it is in, which is its state; none once it is free. */
   state: List<Slot> | undefined = undefined;
+  /** Whether it is in `expectedConnects` or `expectedChecks`. */
+  isExpected = false;
   readonly id: number;
   /** Rings when the present state may have lasted too long. */
   readonly timer: Timer;
@@ -20,7 +21,7 @@ export class Slot implements Link<Slot> {
   due = Infinity;
   /** When it reaches `maxLifetimeMs`. */
   expiresAt = Infinity;
-  /** When it was last used or checked. */
+  /** When it began to open, or was last used or checked. */
   checkedAt: number;
   uses = 0;
   /** Whether `connection` is set, which may be to any value. */
@@ -28,10 +29,10 @@ export class Slot implements Link<Slot> {
   connection: unknown = undefined;
   /** The connect or hook under way. */
   task: Task | undefined = undefined;
+  /** The latest work that was handed to a supervisor. */
+  work: unknown = undefined;
   /** Set once it must not be used again. */
   retired: { reason: CloseReason; cause: unknown } | undefined = undefined;
-  /** The caller that it is connecting for. */
-  waiter: Waiter | undefined = undefined;
   lease: SlotLease | undefined = undefined;
   /** Where its lease was acquired, until that has been reported as a leak. */
   origin: Error | undefined = undefined;
@@ -74,64 +75,59 @@ export interface Task {
  * arrival, and every count is derived from the lists, so none can drift.
  */
 export class Slots {
-  /** Being opened for one waiter, who is rejected if that fails. */
-  readonly connecting = new List<Slot>();
-  /** Being opened for nobody in particular. A waiter may count on it. */
-  readonly spare = new List<Slot>();
-  /** A spare that has taken so long that no waiter counts on it any more. */
-  readonly slow = new List<Slot>();
+  /** In `connect` or `setup`. */
+  readonly opening = new List<Slot>();
   readonly idle = new List<Slot>();
-  /** Being checked because a caller waits. */
+  /** In `reset` or `healthCheck`. */
   readonly checking = new List<Slot>();
-  /** Being reset or checked, with no waiter counting on it. */
-  readonly upkeep = new List<Slot>();
   readonly leased = new List<Slot>();
+  /** In `close`, or in a connect that was called off. */
   readonly closing = new List<Slot>();
-
-  /** Slots whose connection is being opened. */
-  get opening(): number {
-    return this.connecting.size + this.spare.size + this.slow.size;
-  }
+  /** The connects and checks that queued callers count on, and so start no other. */
+  readonly expectedConnects = new Set<Slot>();
+  readonly expectedChecks = new Set<Slot>();
 
   /** Slots whose connection is open, and not closing. */
   get open(): number {
-    return this.idle.size + this.checking.size + this.upkeep.size +
-      this.leased.size;
+    return this.idle.size + this.checking.size + this.leased.size;
   }
 
   get total(): number {
-    return this.opening + this.open + this.closing.size;
+    return this.opening.size + this.open + this.closing.size;
   }
 
-  /** Slots that will soon serve a waiter who has no connect of its own. */
   get expected(): number {
-    return this.spare.size + this.checking.size;
-  }
-
-  /** Whether a connect, a hook or a close is under way in `slot`. */
-  isBusy({ state }: Slot): boolean {
-    return state !== undefined && state !== this.idle && state !== this.leased;
+    return this.expectedConnects.size + this.expectedChecks.size;
   }
 
   /** Puts `slot` in a state, or with `undefined` takes it out of the pool. */
   move(slot: Slot, state: List<Slot> | undefined, first = false): void {
+    if (slot.isExpected) this.setExpected(slot, false);
     slot.state?.remove(slot);
     slot.state = state;
     if (first) state?.unshift(slot);
     else state?.push(slot);
   }
 
-  /** A copy of the slots being opened. */
-  listOpening(): Slot[] {
-    return [this.slow, this.spare, this.connecting].flatMap((state) =>
-      state.toArray()
-    );
+  setExpected(slot: Slot, isExpected: boolean): void {
+    const set = slot.state === this.opening
+      ? this.expectedConnects
+      : this.expectedChecks;
+    slot.isExpected = isExpected;
+    if (isExpected) set.add(slot);
+    else set.delete(slot);
   }
 
-  /** A copy of the slots that are neither leased nor closing. */
-  listUnleased(): Slot[] {
-    return [this.idle, this.checking, this.upkeep]
-      .flatMap((state) => state.toArray())
-      .concat(this.listOpening());
+  /** A copy of the slots in some states, or in all. */
+  list(
+    states = [
+      this.idle,
+      this.checking,
+      this.opening,
+      this.leased,
+      this.closing,
+    ],
+  ): Slot[] {
+    return states.flatMap((state) => state.toArray());
   }
 }

@@ -18,7 +18,7 @@ export interface ConnectContext {
 export interface PoolContext extends ConnectContext {
   /** Whether the connection lies unused, so that its input is for nobody. */
   isIdle?(): boolean;
-  /** Whether the pool is at work on it unasked, which must not delay an exit. */
+  /** Whether the pool is opening or checking it, which must not delay an exit. */
   isInBackground?(): boolean;
 }
 

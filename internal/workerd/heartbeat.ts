@@ -1,21 +1,22 @@
-import { PoolError } from "../../pool/errors.ts";
-import { Timer } from "../timer.ts";
-import { runtime } from "./mod.ts";
+import { ownPromise } from "./ownership.ts";
+import { clearAnyTimeout, type TimerHandle, trySetTimeout } from "./timers.ts";
 
 export const TICK_MS = 200;
 
 /** Something that a request has taken on, and must be undone if it vanishes. */
 export interface Duty {
-  lapse(): void;
+  abandon(): void;
   /** For a duty that may never be ended by hand. */
   isOver?(): boolean;
+  /** For work that need not start if it is over by then. */
+  readonly isOptional?: boolean;
 }
 
-export interface PresenceEvents {
+export interface HeartbeatEvents {
   /** `isLeading` says that no round was made since its last tick. */
   tick(isLeading: boolean): void;
-  alarm(time: number): void;
-  gone(presence: Presence): void;
+  alarm(): void;
+  gone(heartbeat: Heartbeat): void;
 }
 
 /**
@@ -26,22 +27,21 @@ export interface PresenceEvents {
  *
  * It must be made by the request that it stands for.
  */
-export class Presence {
+export class Heartbeat {
   /** Rounds that others have made since it last ticked. */
   missed = 0;
   isGone = false;
-  /** Wakes the request for a deadline that falls between ticks. */
-  readonly alarm: Timer;
   readonly #duties = new Set<Duty>();
   readonly #jobs: (() => void)[] = [];
   readonly #interval: ReturnType<typeof setInterval>;
-  readonly #events: PresenceEvents;
+  readonly #events: HeartbeatEvents;
   #wake: (() => void) | undefined;
+  #alarm: TimerHandle | undefined;
+  #alarmAt = Infinity;
 
-  constructor(events: PresenceEvents) {
+  constructor(events: HeartbeatEvents) {
     this.#events = events;
-    this.alarm = new Timer(events.alarm);
-    this.#interval = startInterval(() => this.#tick());
+    this.#interval = setInterval(() => this.#tick(), TICK_MS);
     this.#listen();
   }
 
@@ -63,16 +63,27 @@ export class Presence {
     if (!this.isQuiet) this.#wake!();
   }
 
+  /** Wakes the request for a deadline that falls between ticks. */
+  setAlarm(ms: number): void {
+    if (Date.now() + ms >= this.#alarmAt) return;
+    this.#alarmAt = Date.now() + ms;
+    if (this.#alarm) clearAnyTimeout(this.#alarm);
+    this.#alarm = trySetTimeout(() => {
+      this.#alarmAt = Infinity;
+      this.#events.alarm();
+    }, Math.ceil(ms));
+  }
+
   /** Gives the request up for dead. If it is not, its next tick tidies up. */
-  lapse(): void {
+  abandon(): void {
     const duties = [...this.#duties];
     this.#leave();
-    for (const duty of duties) if (!duty.isOver?.()) duty.lapse();
+    for (const duty of duties) if (!duty.isOver?.()) duty.abandon();
   }
 
   async #listen(): Promise<never> {
     for (;;) {
-      await runtime.promise((resolve) => this.#wake = resolve);
+      await ownPromise((resolve) => this.#wake = resolve);
       this.#runJobs();
     }
   }
@@ -101,19 +112,7 @@ export class Presence {
   #leave(): void {
     this.isGone = true;
     this.#duties.clear();
-    this.alarm.cancel();
+    if (this.#alarm) clearAnyTimeout(this.#alarm);
     this.#events.gone(this);
-  }
-}
-
-function startInterval(tick: () => void): ReturnType<typeof setInterval> {
-  try {
-    return setInterval(tick, TICK_MS);
-  } catch (cause) {
-    throw new PoolError(
-      "Cannot use a pool without a timer: a Worker has none at module scope, " +
-        "so make the pool there but use it in a handler; a request has 10,000",
-      { cause },
-    );
   }
 }

@@ -1,10 +1,17 @@
 // In Cloudflare's runtime, requests share a module's state, but each owns its
 // timers, clock, promises and I/O, and may end without running any `finally`.
 // Other code meets all that through `runtime`, and never asks where it runs.
-import { markRequest } from "./ownership.ts";
+import type { Duty } from "./heartbeat.ts";
+import { markRequest, ownPromise, tryAbort } from "./ownership.ts";
+import {
+  type OnWait,
+  type Releasable,
+  type Supervised,
+  Supervisor,
+} from "./supervisor.ts";
 import { clearAnyTimeout, type TimerHandle, trySetTimeout } from "./timers.ts";
 
-export type { TimerHandle };
+export type { Duty, OnWait, Supervisor, TimerHandle };
 
 /** What workerd does differently from other runtimes. */
 export interface Runtime {
@@ -19,8 +26,15 @@ export interface Runtime {
   promise<T = void>(start: (resolve: (value: T) => void) => void): Promise<T>;
   /** Gives a test of whether the request that runs now is the one that runs then. */
   markRequest(): () => boolean;
+  /** Aborts work that another request may have started. */
+  abort(controller: AbortController, reason: unknown): void;
   /** Runs the abort of a `fetch` whose body has been cancelled. */
   abortFetch(abort: () => void): void;
+  /** Set if callers can vanish. The pools of a map have its supervisor as `parent`. */
+  supervise?<L extends Releasable>(
+    pool: Supervised<L>,
+    parent?: Supervisor<L>,
+  ): Supervisor<L>;
 }
 
 const STANDARD: Runtime = {
@@ -30,6 +44,7 @@ const STANDARD: Runtime = {
   clearTimeout: (handle) => clearTimeout(handle),
   promise: (start) => new Promise(start),
   markRequest: () => () => true,
+  abort: (controller, reason) => controller.abort(reason),
   abortFetch: (abort) => abort(),
 };
 
@@ -38,13 +53,10 @@ const WORKERD: Runtime = {
   answersClose: false,
   setTimeout: trySetTimeout,
   clearTimeout: clearAnyTimeout,
-  // An older build loses track of who made a `new Promise` in optimized code.
-  promise<T>(start: (resolve: (value: T) => void) => void) {
-    const { promise, resolve } = Promise.withResolvers<T>();
-    start(resolve);
-    return promise;
-  },
+  promise: ownPromise,
   markRequest,
+  abort: tryAbort,
+  supervise: (pool, parent) => new Supervisor(pool, parent),
   // An older build logs an abort on the heels of an upload as uncaught.
   abortFetch: (abort) => void setTimeout(abort, 1),
 };

@@ -17,3 +17,20 @@ export function markRequest(): () => boolean {
     }
   };
 }
+
+/** An older build loses track of who made a `new Promise` in optimized code. */
+export function ownPromise<T = void>(
+  start: (resolve: (value: T) => void) => void,
+): Promise<T> {
+  const { promise, resolve } = Promise.withResolvers<T>();
+  start(resolve);
+  return promise;
+}
+
+export function tryAbort(controller: AbortController, reason: unknown): void {
+  try {
+    controller.abort(reason);
+  } catch {
+    // An older build refuses to abort what another request started.
+  }
+}

@@ -1,192 +1,167 @@
 import { watchAbort } from "../abort.ts";
-import { type Lease, SlotLease } from "../../pool/lease.ts";
-import type { Host, Parts } from "../../pool/parts.ts";
-import type { Slot } from "../../pool/slots.ts";
-import { now, type Timer } from "../timer.ts";
-import type { Waiter } from "../../pool/queue.ts";
-import { Lobby } from "./waiting_requests.ts";
-import { Patrol } from "./watchdog.ts";
-import type { Presence } from "./heartbeat.ts";
+import type { Duty, Heartbeat } from "./heartbeat.ts";
+import { WaitingRequests } from "./waiting_requests.ts";
+import { Watchdog } from "./watchdog.ts";
 
 /** Tells a waiter that was wrongly given up for dead to ask again. */
-const LAPSED = Symbol("lapsed");
+const ABANDONED = Symbol("abandoned");
 /** A longer wait can end at a tick, and needs no timer of its own. */
 const EXACT_WAIT_MS = 5_000;
 
-/** Told of a caller just before it waits, and for how long at most. */
-export type OnWait = (waiter: Waiter, timeoutMs: number) => void;
-
-/** The pool's own ways to a lease, behind the gate. */
-interface Inside {
-  acquire(
-    timeoutMs: number | undefined,
-    onWait: OnWait,
-  ): Promise<Lease<unknown>>;
-  tryAcquire(): Lease<unknown> | undefined;
+export interface Releasable {
+  release(): void;
 }
 
-/**
- * The way into a pool in a Worker, where many requests share it and any may
- * vanish. It ties each wait, lease and piece of work to the presence of its
- * request, and keeps signals, which belong to one request, out of the pool.
- */
-export class Gate implements Host {
-  readonly #parts: Parts;
-  readonly #inside: Inside;
-  readonly #patrol: Patrol;
-  readonly #unwatch: () => void;
-  readonly #lobby: Lobby;
-  readonly #latestWork = new WeakMap<Slot, () => Promise<void>>();
-  readonly #endDuties = new WeakMap<Lease<unknown>, () => void>();
+/** What a supervisor needs of a pool whose leases are `L`. */
+export interface Supervised<L> {
+  readonly Error: new (message: string, options: ErrorOptions) => Error;
+  hasEnded(lease: L): boolean;
+  /** Takes a lease back. `post` runs a job in the request that held it. */
+  abandon(lease: L, post: (job: () => void) => void): void;
+  /** Rings each timer that is due, since its own request may have ended. */
+  ringOverdue(): void;
+}
 
-  /** @param shared The patrol of the pool's map, if it is in one. */
-  constructor(parts: Parts, shared: Patrol | undefined, inside: Inside) {
-    this.#parts = parts;
-    this.#inside = inside;
-    const patrol = this.#patrol = shared ?? new Patrol();
-    this.#lobby = new Lobby(patrol.lobby);
-    this.#unwatch = patrol.watch(() => this.#listTimers());
-    parts.host = this;
+interface Waiter<L> {
+  resolve(lease: L): void;
+  reject(error: unknown): void;
+}
+
+/** Told of a caller just before it waits, and for how long at most. */
+export type OnWait<L> = <W extends Waiter<L>>(
+  waiter: W,
+  timeoutMs: number,
+  queue: { cancel(waiter: W, reason: unknown): void },
+) => void;
+
+/**
+ * The way into a pool that many requests share, any of which may vanish. It ties
+ * each wait, lease and piece of work to the heartbeat of its request, and keeps
+ * signals, which belong to one request, out of the pool.
+ */
+export class Supervisor<L extends Releasable> {
+  readonly #pool: Supervised<L>;
+  readonly #watchdog: Watchdog;
+  readonly #waiting: WaitingRequests;
+  readonly #endDuties = new WeakMap<L, () => void>();
+
+  constructor(pool: Supervised<L>, parent: Supervisor<L> | undefined) {
+    this.#pool = pool;
+    this.#watchdog = parent ? parent.#watchdog : new Watchdog();
+    this.#waiting = new WaitingRequests(parent && parent.#waiting);
+    this.#watchdog.pools.add(pool.ringOverdue);
   }
 
   async acquire(
-    signal?: AbortSignal,
-    timeoutMs?: number,
-  ): Promise<Lease<unknown>> {
+    signal: AbortSignal | undefined,
+    acquire: (onWait: OnWait<L>) => Promise<L>,
+  ): Promise<L> {
     signal?.throwIfAborted();
-    const presence = this.#patrol.here();
-    let waiter: Waiter | undefined;
-    let granted: Lease<unknown> | undefined;
-    const giveUp = (reason: unknown) => {
-      if (waiter) this.#parts.queue.cancel(waiter, reason);
-      granted?.release();
-    };
-    const endDuty = presence.take({ lapse: () => giveUp(LAPSED) });
-    const unwatch = signal && watchAbort(signal, () => giveUp(signal.reason));
+    const heartbeat = this.#here();
+    let giveUp: ((reason: unknown) => void) | undefined;
+    const endDuty = heartbeat.take({ abandon: () => giveUp?.(ABANDONED) });
+    const unwatch = signal && watchAbort(signal, () => giveUp?.(signal.reason));
     try {
-      const lease = await this.#inside.acquire(
-        timeoutMs,
-        (joining, ms) => {
-          signal?.throwIfAborted();
-          const { resolve, reject } = waiter = joining;
-          const leaveLobby = this.#lobby.enter(presence);
-          const answer = (settle: () => void) => {
-            leaveLobby();
-            presence.post(settle);
-          };
-          joining.reject = (error) => answer(() => reject(error));
-          joining.resolve = (lease) => {
-            granted = lease;
-            answer(() => resolve(lease));
-          };
-          if (ms <= EXACT_WAIT_MS) presence.alarm.ringBy(now() + ms);
-        },
-      );
+      const lease = await acquire((waiter, ms, queue) => {
+        signal?.throwIfAborted();
+        const { resolve, reject } = waiter;
+        const stopWaiting = this.#waiting.enter(heartbeat);
+        const answer = (settle: () => void) => {
+          stopWaiting();
+          heartbeat.post(settle);
+        };
+        giveUp = (reason) => queue.cancel(waiter, reason);
+        waiter.reject = (error) => answer(() => reject(error));
+        waiter.resolve = (lease) => {
+          giveUp = () => lease.release();
+          answer(() => resolve(lease));
+        };
+        if (ms <= EXACT_WAIT_MS) heartbeat.setAlarm(ms);
+      });
       if (signal?.aborted) lease.release();
       signal?.throwIfAborted();
-      if (!SlotLease.hasEnded(lease)) return this.#hold(lease, presence);
+      if (!this.#pool.hasEnded(lease)) return this.#hold(lease, heartbeat);
     } catch (error) {
-      if (error !== LAPSED) throw error;
+      if (error !== ABANDONED) throw error;
     } finally {
       unwatch?.();
       endDuty();
     }
-    return this.acquire(signal, timeoutMs);
+    return this.acquire(signal, acquire);
   }
 
-  tryAcquire(): Lease<unknown> | undefined {
-    const presence = this.#patrol.here();
-    const endDuty = presence.take({ lapse() {} });
-    const lease = this.#inside.tryAcquire();
-    if (lease && !SlotLease.hasEnded(lease)) this.#hold(lease, presence);
+  tryAcquire(tryAcquire: () => L | undefined): L | undefined {
+    const heartbeat = this.#here();
+    const endDuty = heartbeat.take({ abandon() {} });
+    const lease = tryAcquire();
+    if (lease && !this.#pool.hasEnded(lease)) this.#hold(lease, heartbeat);
     endDuty();
     return lease;
   }
 
-  warmup(count?: number): Promise<void> {
-    return this.#attend(() => this.#parts.warmup(count));
+  /** Throws, as an acquire does, where there is no request. */
+  checkRequest(): void {
+    this.tryAcquire(() => undefined);
   }
 
-  async close(graceMs: number): Promise<void> {
-    await this.#attend(() => this.#parts.close(graceMs));
-    this.#unwatch();
+  /** Counts the running request among those that wait, until `work` has ended. */
+  async wait(work: () => Promise<void>): Promise<void> {
+    const heartbeat = this.#here();
+    const stopWaiting = this.#waiting.enter(heartbeat);
+    const endDuty = heartbeat.take({ abandon: stopWaiting });
+    try {
+      await work();
+    } finally {
+      stopWaiting();
+      endDuty();
+    }
   }
 
   /**
    * Work dies with the request that runs it, and one that has just released is
    * about to end. So it goes to a request that waits, if there is any.
    */
-  run(slot: Slot, work: () => Promise<void>): void {
-    this.#latestWork.set(slot, work);
-    const isOver = () =>
-      !this.#parts.slots.isBusy(slot) || this.#latestWork.get(slot) !== work;
-    // A connect has its deadline by now. The others set theirs as they start.
-    if (!slot.task) slot.due = Infinity;
-    const isHook = !slot.task && !slot.retired;
+  run(work: () => Promise<void>, duty: Duty): void {
     const job = () => {
-      if (isHook && isOver()) return;
-      const lapse = () => this.#abandon(slot);
+      if (duty.isOptional && duty.isOver?.()) return;
       let endDuty: (() => void) | undefined;
       try {
-        endDuty = this.#patrol.here().take({ lapse, isOver });
+        endDuty = this.#watchdog.here().take(duty);
       } catch {
         // This request is out of timers. The work's own deadline still holds.
       }
       work().then(endDuty);
     };
-    const waiting = this.#lobby.last();
-    if (waiting) this.#patrol.send(waiting, job);
+    const waiting = this.#waiting.last();
+    if (waiting) this.#watchdog.send(waiting, job);
     else job();
   }
 
-  leaseEnded(lease: Lease<unknown>): void {
+  leaseEnded(lease: L): void {
     this.#endDuties.get(lease)?.();
   }
 
-  /** Gives up on a slot whose connect, hook or close will never end. */
-  #abandon(slot: Slot): void {
-    const { steps, waiters, slots, lifecycle } = this.#parts;
-    steps.run(() => {
-      const { waiter } = slot;
-      const last = waiter && waiters.requeueLast();
-      if (last && last !== slot) waiters.assign(waiter, last);
-      const isStuck = !slot.isOpen || slot.state === slots.closing;
-      lifecycle.close(slot, "abandoned");
-      if (isStuck) lifecycle.free(slot);
-    });
+  /** The pool has closed. */
+  stop(): void {
+    this.#watchdog.pools.delete(this.#pool.ringOverdue);
   }
 
-  #listTimers(): Timer[] {
-    const { slots, reserve, shutdown, waiters } = this.#parts;
-    return [
-      slots.listUnleased(),
-      slots.leased.toArray(),
-      slots.closing.toArray(),
-      reserve,
-      shutdown?.grace ?? [],
-    ]
-      .flat().map(({ timer }) => timer).concat(waiters.listTimers());
-  }
-
-  #hold(lease: Lease<unknown>, presence: Presence): Lease<unknown> {
-    const holder = presence.isGone ? this.#patrol.here() : presence;
-    const lapse = () => {
-      SlotLease.routeRevoke(lease, (tell) => holder.post(tell));
-      SlotLease.revoke(lease, "abandoned", "because its request had ended");
-    };
-    this.#endDuties.set(lease, holder.take({ lapse }));
+  #hold(lease: L, heartbeat: Heartbeat): L {
+    const holder = heartbeat.isGone ? this.#here() : heartbeat;
+    const abandon = () => this.#pool.abandon(lease, (job) => holder.post(job));
+    this.#endDuties.set(lease, holder.take({ abandon }));
     return lease;
   }
 
-  async #attend(work: () => Promise<void>): Promise<void> {
-    const presence = this.#patrol.here();
-    const leaveLobby = this.#lobby.enter(presence);
-    const endDuty = presence.take({ lapse: leaveLobby });
+  #here(): Heartbeat {
     try {
-      await work();
-    } finally {
-      leaveLobby();
-      endDuty();
+      return this.#watchdog.here();
+    } catch (cause) {
+      throw new this.#pool.Error(
+        "Cannot use a pool without a timer: a Worker has none at module scope, " +
+          "so make the pool there but use it in a handler; a request has 10,000",
+        { cause },
+      );
     }
   }
 }

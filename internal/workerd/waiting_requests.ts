@@ -1,35 +1,35 @@
 import { type Link, List } from "../list.ts";
-import type { Presence } from "./heartbeat.ts";
+import type { Heartbeat } from "./heartbeat.ts";
 
-interface Seat extends Link<Seat> {
-  readonly presence: Presence;
+interface Entry extends Link<Entry> {
+  readonly heartbeat: Heartbeat;
 }
 
 /** The requests that wait for a pool, and so will be there for a while. */
-export class Lobby {
-  readonly #seats = new List<Seat>();
-  readonly #outer: Lobby | undefined;
+export class WaitingRequests {
+  readonly #entries = new List<Entry>();
+  readonly #outer: WaitingRequests | undefined;
 
-  /** Whoever is in this lobby is in `outer` too. */
-  constructor(outer?: Lobby) {
+  /** Whoever waits here waits in `outer` too. */
+  constructor(outer?: WaitingRequests) {
     this.#outer = outer;
   }
 
   /** Returns the function by which it leaves. That is safe to call again. */
-  enter(presence: Presence): () => void {
-    const seat = { previous: undefined, next: undefined, presence };
-    const leaveOuter = this.#outer?.enter(presence);
-    this.#seats.push(seat);
+  enter(heartbeat: Heartbeat): () => void {
+    const entry = { previous: undefined, next: undefined, heartbeat };
+    const leaveOuter = this.#outer?.enter(heartbeat);
+    this.#entries.push(entry);
     return () => {
-      if (this.#seats.has(seat)) this.#seats.remove(seat);
+      if (this.#entries.has(entry)) this.#entries.remove(entry);
       leaveOuter?.();
     };
   }
 
   /** The request that is likely to stay longest: the last to be served. */
-  last(): Presence | undefined {
-    let seat = this.#seats.last;
-    while (seat?.presence.isQuiet) seat = seat.previous;
-    return seat?.presence ?? this.#outer?.last();
+  last(): Heartbeat | undefined {
+    let entry = this.#entries.last;
+    while (entry?.heartbeat.isQuiet) entry = entry.previous;
+    return entry?.heartbeat ?? this.#outer?.last();
   }
 }

@@ -1,7 +1,5 @@
-import { now, type Timer } from "../timer.ts";
-import { Lobby } from "./waiting_requests.ts";
 import { markRequest } from "./ownership.ts";
-import { Presence, type PresenceEvents, TICK_MS } from "./heartbeat.ts";
+import { Heartbeat, type HeartbeatEvents, TICK_MS } from "./heartbeat.ts";
 
 /**
  * A request is dead after missing this many rounds: about a second. Rounds are
@@ -9,7 +7,7 @@ import { Presence, type PresenceEvents, TICK_MS } from "./heartbeat.ts";
  */
 const MAX_MISSED = 4;
 /**
- * A request may have only 10,000 timers. Among this many presences, it is worth
+ * A request may have only 10,000 timers. Among this many heartbeats, it is worth
  * some 30 µs each to see whether one of the latest is the running request's.
  */
 const CROWD = 500;
@@ -19,101 +17,91 @@ const LATEST_KEPT = 4;
  * Does, on the time of whichever requests are alive, what those that died left
  * undone. One serves a pool, or all the pools of a map.
  */
-export class Patrol {
-  readonly lobby = new Lobby();
-  readonly #presences = new Set<Presence>();
-  readonly #timerLists = new Set<() => Timer[]>();
+export class Watchdog {
+  /** Each rings what is overdue in one pool. */
+  readonly pools = new Set<() => void>();
+  readonly #heartbeats = new Set<Heartbeat>();
   /** Jobs that were posted to a request, which has not started them. */
-  readonly #errands = new Set<() => void>();
+  readonly #unstarted = new Set<() => void>();
   /** Code that runs without a break belongs to one request, and shares this. */
-  #current: Presence | undefined;
-  #latest: { presence: Presence; isHere: () => boolean }[] = [];
+  #current: Heartbeat | undefined;
+  #latest: { heartbeat: Heartbeat; isHere: () => boolean }[] = [];
   /** Each request has its own clock, so this is the latest that any has shown. */
   #lastRound = -Infinity;
-  /** Knows the request that last made a round in passing, until the next tick. */
-  #isPasser: (() => boolean) | undefined;
+  /** Knows the request that last made a round on a visit, until the next tick. */
+  #isLastVisitor: (() => boolean) | undefined;
 
-  /** Rings these timers if they are overdue, until the result is called. */
-  watch(listTimers: () => Timer[]): () => void {
-    this.#timerLists.add(listTimers);
-    return () => this.#timerLists.delete(listTimers);
-  }
-
-  /** The presence of the running request. Give it a duty at once. */
-  here(): Presence {
+  /** The heartbeat of the running request. Give it a duty at once. It needs a timer. */
+  here(): Heartbeat {
     if (this.#current?.isGone === false) return this.#current;
-    const presence = this.#current = this.#recognize() ?? this.#admit();
+    const heartbeat = this.#current = this.#recognize() ?? this.#admit();
     queueMicrotask(() => {
       this.#current = undefined;
-      this.#makeRoundInPassing();
+      this.#makeRoundOnVisit();
     });
-    return presence;
+    return heartbeat;
   }
 
-  /** Throws, as `here` does, where there is no request. */
-  checkRequest(): void {
-    this.here().take({ lapse() {} })();
+  /** Has `heartbeat` run `job`, or else whoever makes the next round. */
+  send(heartbeat: Heartbeat, job: () => void): void {
+    const pending = () => void (this.#unstarted.delete(pending) && job());
+    this.#unstarted.add(pending);
+    heartbeat.post(pending);
   }
 
-  /** Has `presence` run `job`, or else whoever makes the next round. */
-  send(presence: Presence, job: () => void): void {
-    const errand = () => void (this.#errands.delete(errand) && job());
-    this.#errands.add(errand);
-    presence.post(errand);
+  #recognize(): Heartbeat | undefined {
+    if (this.#heartbeats.size < CROWD) return undefined;
+    return this.#latest.find(({ heartbeat, isHere }) =>
+      !heartbeat.isGone && isHere()
+    )?.heartbeat;
   }
 
-  #recognize(): Presence | undefined {
-    if (this.#presences.size < CROWD) return undefined;
-    return this.#latest.find(({ presence, isHere }) =>
-      !presence.isGone && isHere()
-    )?.presence;
-  }
-
-  #admit(): Presence {
-    const presence = new Presence(this.#events);
-    if (this.#presences.add(presence).size >= CROWD) {
-      this.#latest = [{ presence, isHere: markRequest() }, ...this.#latest]
+  #admit(): Heartbeat {
+    const heartbeat = new Heartbeat(this.#events);
+    if (this.#heartbeats.add(heartbeat).size >= CROWD) {
+      this.#latest = [{ heartbeat, isHere: markRequest() }, ...this.#latest]
         .slice(0, LATEST_KEPT);
     }
-    return presence;
+    return heartbeat;
   }
 
-  readonly #events: PresenceEvents = {
+  readonly #events: HeartbeatEvents = {
     tick: (isLeading) => {
-      this.#isPasser = undefined;
+      this.#isLastVisitor = undefined;
       this.#makeRound(isLeading);
     },
-    alarm: (time) => this.#ringOverdue(time),
-    gone: (presence) => this.#presences.delete(presence),
+    alarm: () => this.#ringOverdue(),
+    gone: (heartbeat) => this.#heartbeats.delete(heartbeat),
   };
 
   /** Callers who never wait never tick, and may be all that there are. */
-  #makeRoundInPassing(): void {
-    const time = now();
+  #makeRoundOnVisit(): void {
+    const time = Date.now();
     if (time < this.#lastRound + TICK_MS) return;
     // One request that goes on and on may be what keeps the others from ticking.
-    if (this.#isPasser?.()) return this.#ringOverdue(this.#lastRound = time);
-    this.#isPasser = markRequest();
+    if (this.#isLastVisitor?.()) {
+      this.#lastRound = time;
+      return this.#ringOverdue();
+    }
+    this.#isLastVisitor = markRequest();
     this.#makeRound(true);
   }
 
   /** `isDue` is for a caller who knows so without a clock, which may be off. */
   #makeRound(isDue: boolean): void {
-    const time = now();
+    const time = Date.now();
     if (!isDue && time < this.#lastRound + TICK_MS) return;
     this.#lastRound = Math.max(this.#lastRound, time);
-    const errands = [...this.#errands];
+    const unstarted = [...this.#unstarted];
     // The newest first: dead waiters must not inherit a dead holder's slot.
-    const presences = [...this.#presences].reverse();
-    for (const presence of presences) presence.missed++;
-    for (const each of presences) if (each.missed > MAX_MISSED) each.lapse();
-    for (const errand of errands) errand();
-    this.#ringOverdue(time);
+    const heartbeats = [...this.#heartbeats].reverse();
+    for (const heartbeat of heartbeats) heartbeat.missed++;
+    for (const each of heartbeats) if (each.missed > MAX_MISSED) each.abandon();
+    for (const pending of unstarted) pending();
+    this.#ringOverdue();
   }
 
-  #ringOverdue(time: number): void {
-    for (const listTimers of [...this.#timerLists]) {
-      for (const timer of listTimers()) timer.ringIfDue(time);
-    }
+  #ringOverdue(): void {
+    for (const ringOverdue of [...this.pools]) ringOverdue();
   }
 }

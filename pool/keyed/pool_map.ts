@@ -11,8 +11,6 @@ import {
   SYNC_FUNCTION,
 } from "../../internal/check.ts";
 import { ASYNC_DISPOSE } from "../../internal/dispose.ts";
-import { runtime } from "../../internal/workerd/mod.ts";
-import { Patrol } from "../../internal/workerd/watchdog.ts";
 import { PoolClosedError } from "../errors.ts";
 import { identify, label, snapshot } from "./key.ts";
 import type { Lease } from "../lease.ts";
@@ -29,6 +27,7 @@ import {
 import { Pool } from "../pool.ts";
 import { SharedCap } from "./shared_cap.ts";
 import { addStats, emptyStats, type PoolStats } from "../stats.ts";
+import { supervise } from "../supervise.ts";
 import { now, Timer } from "../../internal/timer.ts";
 import type { Transport } from "../transport.ts";
 
@@ -90,7 +89,9 @@ export class PoolMap<K, C> implements AsyncDisposable {
   readonly #keyOf: PoolMapOptions<K, C>["keyOf"];
   readonly #poolIdleTimeoutMs: number;
   readonly #cap: SharedCap | undefined;
-  readonly #patrol = !runtime.sharesTime ? new Patrol() : undefined;
+  readonly #supervisor = supervise(() =>
+    [...this.#entries.values()].map(({ timer }) => timer)
+  );
   readonly #entries = new Map<unknown, Entry<C>>();
   /** Pools that have left the map and are still closing. */
   readonly #leaving = new Set<Pool<C>>();
@@ -123,9 +124,6 @@ export class PoolMap<K, C> implements AsyncDisposable {
     this.#keyOf = keyOf;
     this.#poolIdleTimeoutMs = poolIdleTimeoutMs;
     this.#cap = max === Infinity ? undefined : new SharedCap(max);
-    this.#patrol?.watch(() =>
-      [...this.#entries.values()].map(({ timer }) => timer)
-    );
   }
 
   /** The number of keys that have a pool. */
@@ -225,7 +223,7 @@ export class PoolMap<K, C> implements AsyncDisposable {
   }
 
   #add(id: unknown, key: K, keyLabel: string | undefined): Entry<C> {
-    this.#patrol?.checkRequest();
+    this.#supervisor?.checkRequest();
     const action = "use the result of optionsFor";
     const given = atOnce("optionsFor", this.#optionsFor?.(key)) ?? {};
     checkOptions(action, given, POOL_RULES);
@@ -233,7 +231,7 @@ export class PoolMap<K, C> implements AsyncDisposable {
     const name = [this.#poolOptions.name, keyLabel].filter(Boolean).join(" ");
     const membership: Membership = {
       key,
-      patrol: this.#patrol,
+      supervisor: this.#supervisor,
       cap: this.#cap,
       onEmpty: (usedAt) => this.#watch(entry, usedAt),
       onClose: (done) => this.#forget(entry, done),

@@ -1,24 +1,10 @@
 import { type Link, List } from "../../internal/list.ts";
+import type { Cap, Tenant } from "../membership.ts";
 
-/** What a shared cap needs of each pool. Slots are opaque to it. */
-export interface Tenant {
-  /** How many connects it would start if only its own cap applied. */
-  wants(): number;
-  /** Its slots that are not closing. */
-  holds(): number;
-  connect(): void;
-  oldestIdle(): object | undefined;
-  /** A slow connect that nobody waits for. */
-  unwanted(): object | undefined;
-  displace(slot: object): void;
-}
-
-/** One pool's standing under a {@linkcode SharedCap}. */
-export class Share implements Link<Share> {
+class Share implements Link<Share> {
   previous: Share | undefined = undefined;
   next: Share | undefined = undefined;
   list: List<Share> | undefined = undefined;
-  /** Slots that other pools are closing for this one. */
   incoming = 0;
   /** Connections that others have passed on since it last had one back. */
   missedTurns = 0;
@@ -36,7 +22,7 @@ export class Share implements Link<Share> {
  * turn. When none is free, the pool that has been quiet longest closes an idle
  * connection. When none is idle either, busy pools yield: see `yields`.
  */
-export class SharedCap {
+export class SharedCap implements Cap {
   readonly max: number;
   #used = 0;
   /** Pools that want more slots than are being closed for them. */
@@ -55,7 +41,6 @@ export class SharedCap {
     this.max = max;
   }
 
-  /** Whether a slot is free that no waiter wants. */
   get hasRoom(): boolean {
     return this.#used < this.max && !this.#wanting.first &&
       !this.#promised.first;
@@ -63,6 +48,10 @@ export class SharedCap {
 
   get isFull(): boolean {
     return this.#used >= this.max;
+  }
+
+  join(tenant: Tenant): Share {
+    return new Share(this, tenant);
   }
 
   take(): void {
@@ -81,10 +70,9 @@ export class SharedCap {
   }
 
   /**
-   * Whether a pool must close `slot` for another key, not pass it to its own
-   * next waiter. Each yield costs a connect, so it is asked only for a pool
-   * that has nothing, that has less than its share, or whose own leases have
-   * stayed out while every other slot turned over twice.
+   * Each yield costs a connect, so it is asked only for a pool that has nothing,
+   * that has less than its share, or whose own leases have stayed out while every
+   * other slot turned over twice.
    */
   yields(share: Share, slot: object): boolean {
     share.missedTurns = 0;
@@ -101,7 +89,6 @@ export class SharedCap {
     return isOwed;
   }
 
-  /** Takes note of a change in one pool, and hands out what slots it can. */
   update(share: Share): void {
     const list = this.#listFor(share);
     if (list !== share.list || list === this.#idlers) this.#move(share, list);

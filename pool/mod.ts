@@ -1,0 +1,28 @@
+/**
+ * The pool alone, for any `Transport`. It loads no socket or HTTP code, and the
+ * main module exports all of it too.
+ *
+ * @module
+ */
+
+export {
+  AcquireTimeoutError,
+  ConnectError,
+  LeaseError,
+  PendingLimitError,
+  PoolClosedError,
+  PoolError,
+} from "./errors.ts";
+export type { CloseReason, PoolEvent } from "./events.ts";
+export type { Lease } from "./lease.ts";
+export type {
+  AcquireOptions,
+  CloseOptions,
+  PoolOptions,
+  UseOptions,
+} from "./options.ts";
+export { Pool } from "./pool.ts";
+export { PoolMap, type PoolMapOptions } from "./keyed/pool_map.ts";
+export type { PoolStats } from "./stats.ts";
+export type { Telemetry } from "./telemetry.ts";
+export type { ConnectContext, Transport } from "./transport.ts";
