@@ -59,7 +59,9 @@ Deno.test("deno publish --dry-run passes, with only the library in it", async ()
     .map(([, url]) => url.slice(pathToFileURL(ROOT).href.length));
   assert(paths.includes("mod.ts"), stderr);
   assertEquals(
-    paths.filter((path) => !/^(otel|pool|transport)\/.*\.ts$/.test(path)),
+    paths.filter((path) =>
+      !/^(internal|otel|pool|transport)\/.*\.ts$/.test(path)
+    ),
     ["LICENSE", "README.md", "deno.json", "mod.ts"],
   );
 });
