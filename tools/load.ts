@@ -1,7 +1,7 @@
 // Puts servers under load, through a pool each. See docs/load-testing.md.
 
 import { createDriver } from "./load/driver.ts";
-import { HELP, readFlags, UsageError, warningFor } from "./load/flags.ts";
+import { HELP, readFlags, UsageError } from "./load/flags.ts";
 import { toPlan } from "./load/plan.ts";
 import { showProgress } from "./load/progress.ts";
 import { showReport, whyNothingSucceeded } from "./load/report.ts";
@@ -21,8 +21,7 @@ async function main(): Promise<number> {
   const drivers = plan.targets.map((target) => createDriver(target, plan));
   const runs = drivers.map((driver) => new Run(driver, plan));
 
-  const warning = warningFor(Deno.args);
-  if (warning) await print(Deno.stderr, warning);
+  for (const note of flags.get("note") ?? []) await print(Deno.stderr, note);
 
   let interruptedAt: number | undefined;
   Deno.addSignalListener("SIGINT", () => {

@@ -1,5 +1,5 @@
 import { assert, assertEquals, assertRejects } from "@std/assert";
-import { readFlags, UsageError, warningFor } from "../../tools/load/flags.ts";
+import { readFlags, UsageError } from "../../tools/load/flags.ts";
 import { toPlan } from "../../tools/load/plan.ts";
 import { tempFile, toArgs } from "./rig.ts";
 
@@ -30,7 +30,7 @@ Deno.test("habits from other tools work, or get a note", async () => {
   assertEquals([...headers], [["a", "b:c"], ["d", "e=f"]]);
   assertEquals(
     ["-t2 -c4", "-c4 -t 2", "-t 2s", "--timeout 2"].map((flags) =>
-      warningFor(toArgs(flags))?.includes("-t 2 is a time-out")
+      readFlags(toArgs(flags)).get("note")?.[0].includes("-t 2 is a time-out")
     ),
     [true, true, undefined, undefined],
   );

@@ -60,8 +60,10 @@ const HINTS: [names: string[], hint: string][] = [
   [["-T"], "write --timeout, or -H 'Content-Type: ...'"],
 ];
 
-/** The values of each flag that was given, and the other arguments as `url`. */
-export type Flags = ReadonlyMap<Flag | "url", readonly string[]>;
+/** `url` is the other arguments, and `note` is what to warn the user of. */
+type Key = Flag | "url" | "note";
+/** The values of each flag that was given. */
+export type Flags = ReadonlyMap<Key, readonly string[]>;
 
 /** A fault of the command line. Its message holds no secret. */
 export class UsageError extends Error {}
@@ -73,8 +75,8 @@ export function badValue(flag: Flag, value: string, rule: string): UsageError {
 }
 
 export function readFlags(args: readonly string[]): Flags {
-  const flags = new Map<Flag | "url", string[]>();
-  const add = (name: Flag | "url", value: string) =>
+  const flags = new Map<Key, string[]>();
+  const add = (name: Key, value: string) =>
     flags.set(name, [...flags.get(name) ?? [], value]);
   const rest = [...args];
   for (let arg; (arg = rest.shift()) !== undefined;) {
@@ -102,15 +104,13 @@ export function readFlags(args: readonly string[]): Flags {
       const note = short ? `; -${short} is the same flag` : "";
       throw new UsageError(`Cannot use --${flag} twice${note}`);
     }
+    // It is valid, and means something else in wrk.
+    if (arg.startsWith("-t") && /^\d+$/.test(value)) {
+      add("note", `Note: -t ${value} is a time-out in seconds, not threads`);
+    }
     add(flag, value);
   }
   return flags;
-}
-
-/** For arguments that are valid, and mean something else in another tool. */
-export function warningFor(args: readonly string[]): string | undefined {
-  const seconds = /(?:^|\0)-t[\0=]?(\d+)(?:\0|$)/.exec(args.join("\0"))?.[1];
-  return seconds && `Note: -t ${seconds} is a time-out in seconds, not threads`;
 }
 
 /** Takes `--name`, `--name=value`, `-n`, `-nvalue` and `-n=value`. */
