@@ -1,18 +1,14 @@
 import { createHash } from "node:crypto";
+import { seededRandom } from "../../tests/support/random.ts";
 
 /** Seeded choices. Each part has its own, so that none draws another's. */
 export class Random {
-  #state: number;
+  /** At least 0, and less than 1. */
+  readonly next: () => number;
 
   constructor(seed: number, part: string) {
     const hash = createHash("sha256").update(`${seed} ${part}`).digest();
-    this.#state = hash.readUInt32LE(0);
-  }
-
-  /** At least 0, and less than 1. */
-  next(): number {
-    this.#state = (Math.imul(this.#state, 1_664_525) + 1_013_904_223) >>> 0;
-    return this.#state / 2 ** 32;
+    this.next = seededRandom(hash.readUInt32LE(0));
   }
 
   below(limit: number): number {

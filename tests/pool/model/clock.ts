@@ -1,4 +1,5 @@
 import { FakeTime } from "@std/testing/time";
+import { seededRandom } from "../../support/random.ts";
 
 /** Looks like a runtime's timer, so that the pool refs and unrefs it. */
 class Alarm {
@@ -28,10 +29,7 @@ export class Clock {
   readonly #random = Math.random;
 
   constructor(seed: number) {
-    Math.random = () => {
-      seed = (Math.imul(seed, 1664525) + 1013904223) >>> 0;
-      return seed / 2 ** 32;
-    };
+    Math.random = seededRandom(seed);
     Object.assign(globalThis, {
       // Runtimes fire a delay of 2^31 or more at once.
       setTimeout: (ring: () => void, ms: number) =>
