@@ -1,7 +1,7 @@
 // What it costs to fill a pool to some size, and to empty it again.
 import process from "node:process";
-import { setTimeout as sleep } from "node:timers/promises";
 import { lines, Pool, PoolMap } from "../../mod.ts";
+import { until } from "../../tests/support/time.ts";
 import { tcp } from "../../transport/deno/mod.ts";
 import { bareArray } from "../bare_array.ts";
 import { liveBytes, runContender } from "../measure.ts";
@@ -26,14 +26,6 @@ const WARMUP_SIZE = 50;
 
 function times<T>(count: number, make: (i: number) => T): T[] {
   return Array.from({ length: count }, (_, i) => make(i));
-}
-
-async function until(isDone: () => boolean): Promise<void> {
-  const deadline = performance.now() + PATIENT.acquireTimeoutMs;
-  while (!isDone()) {
-    if (performance.now() > deadline) throw new Error("It never emptied");
-    await sleep(1);
-  }
 }
 
 const WORKLOADS = {

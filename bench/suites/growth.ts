@@ -1,3 +1,5 @@
+import { listen } from "../../tests/support/listener.ts";
+import { echo, Peer } from "../../tests/support/servers.ts";
 import type { Footprint, Workload } from "../contenders/growth.ts";
 import { alternate, printTable, quantile, whole } from "../rounds.ts";
 
@@ -11,29 +13,18 @@ const PLAN: [Workload, usual: number, unitsPerRound: number][] = [
 ];
 const FACTOR = 10;
 
-/** Its backlog holds every connect at once, or some would wait to be resent. */
-function startEcho(): Deno.TcpListener {
-  const listener = Deno.listen({
-    hostname: "127.0.0.1",
-    port: 0,
-    tcpBacklog: 2048,
-  });
-  (async () => {
-    for await (const conn of listener) {
-      conn.readable.pipeTo(conn.writable).catch(() => {});
-    }
-  })();
-  return listener;
-}
-
 export async function growth(): Promise<void> {
-  using server = startEcho();
+  // Not `startServer`, which keeps every connection until its own end.
+  const server = listen((conn) => {
+    echo(new Peer(conn)).catch(() => {}).finally(() => conn.close());
+  });
+  await using _ = { [Symbol.asyncDispose]: server.close };
   const rows: string[][] = [];
   for (const [workload, usual, units] of PLAN) {
     const sizes = [usual, FACTOR * usual];
     const entrants = (measure: string) =>
       sizes.map((size) =>
-        ["growth", measure, workload, size, units, server.addr.port] as const
+        ["growth", measure, workload, size, units, server.port] as const
       );
     const ns = (await alternate(entrants("time"), { heats: 1, rounds: 5 })).map(
       (each) => quantile(each),

@@ -3,6 +3,8 @@ import net from "node:net";
 import { NodeSocket } from "../../transport/node/socket.ts";
 
 const LOOPBACK = "127.0.0.1";
+/** It holds a benchmark's connects all at once, or some would wait to be resent. */
+const BACKLOG = 2048;
 const IS_DENO = "version" in (globalThis.Deno ?? {});
 
 /** The part of a Deno connection that the test servers use. */
@@ -35,7 +37,11 @@ export function isDisconnect(error: unknown): boolean {
 }
 
 function listenOnDeno(accept: (conn: Conn) => void): Listener {
-  const listener = Deno.listen({ hostname: LOOPBACK, port: 0 });
+  const listener = Deno.listen({
+    hostname: LOOPBACK,
+    port: 0,
+    tcpBacklog: BACKLOG,
+  });
   const accepting = (async () => {
     for await (const conn of listener) accept(conn);
   })();

@@ -1,6 +1,9 @@
-import { delay } from "@std/async";
+// Benchmarks use this too, so it imports only a type from @std.
 import type { FakeTime } from "@std/testing/time";
-import { setImmediate } from "node:timers";
+import { setImmediate, setTimeout } from "node:timers";
+
+/** Taken now, since fake time replaces what `node:timers` exports. */
+const realTimeout = setTimeout;
 
 /** Lets every promise that can settle do so. It works under fake time. */
 export function settle(): Promise<void> {
@@ -16,14 +19,17 @@ export async function advance(time: FakeTime, ms: number, steps = 1) {
   }
 }
 
-/** Waits, in real time, for something that real I/O brings about. */
+/** Waits for something that real I/O brings about, under fake time too. */
 export async function until(
   condition: () => unknown,
   what = String(condition),
 ): Promise<void> {
-  const deadline = performance.now() + 20_000;
+  const start = performance.now();
   while (!await condition()) {
-    if (performance.now() > deadline) throw new Error(`Never true: ${what}`);
-    await delay(1);
+    const waited = performance.now() - start;
+    if (waited > 20_000) throw new Error(`Never true: ${what}`);
+    // A look may be a request, and a long wait would keep a core busy.
+    const pause = Math.min(1 + waited / 10, 10);
+    await new Promise((resolve) => realTimeout(resolve, pause));
   }
 }

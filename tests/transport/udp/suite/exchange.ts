@@ -1,6 +1,7 @@
 import { assertEquals, assertRejects, assertThrows } from "@std/assert";
 import { ConnectionClosedError, FrameError } from "../../../../mod.ts";
-import { codec, type Test, until } from "./rig.ts";
+import { until } from "../../../support/time.ts";
+import { codec, type Test } from "./rig.ts";
 
 export function exchange(test: Test): void {
   test("a datagram is a message, from empty to the largest", async (rig) => {

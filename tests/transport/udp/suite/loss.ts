@@ -5,7 +5,8 @@ import {
   ChannelTimeoutError,
   ConnectionClosedError,
 } from "../../../../mod.ts";
-import { codec, matched, type Rig, settle, type Test, until } from "./rig.ts";
+import { settle, until } from "../../../support/time.ts";
+import { codec, matched, type Rig, type Test } from "./rig.ts";
 
 /** Counts what a channel has read and written. */
 function counter() {

@@ -1,11 +1,11 @@
 import { createSocket } from "node:dgram";
-import { setImmediate, setTimeout } from "node:timers";
 import { type Address, type Channel, lines, Pool } from "../../../../mod.ts";
 import type {
   serveUdp,
   udp,
   UdpOptions,
 } from "../../../../transport/node/mod.ts";
+import { until } from "../../../support/time.ts";
 
 export interface Adapter {
   udp: typeof udp;
@@ -84,19 +84,4 @@ export const matched = {
 
 export function inet(address: Address | undefined) {
   return address as { hostname: string; port: number };
-}
-
-export function settle(): Promise<void> {
-  return new Promise((resolve) => setImmediate(resolve));
-}
-
-const realTimeout = setTimeout;
-
-/** Waits for real I/O. It works under fake time. */
-export async function until(condition: () => unknown): Promise<void> {
-  const deadline = performance.now() + 20_000;
-  while (!condition()) {
-    if (performance.now() > deadline) throw new Error(`Never: ${condition}`);
-    await new Promise((resolve) => realTimeout(resolve, 1));
-  }
 }

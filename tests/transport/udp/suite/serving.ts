@@ -1,5 +1,6 @@
 import { assertEquals, assertRejects } from "@std/assert";
-import { codec, type Test, until } from "./rig.ts";
+import { until } from "../../../support/time.ts";
+import { codec, type Test } from "./rig.ts";
 
 export function serving(test: Test): void {
   test("a server is on loopback, and refuses what is bad", async (rig) => {
