@@ -1,32 +1,18 @@
 import { assertEquals } from "@std/assert";
-import { freePort, startProgram } from "../support/programs.ts";
+import { startDnsmasq } from "../support/dnsmasq.ts";
 import { runDeno } from "../support/script.ts";
 
 Deno.test("examples/dns.ts gets each name's own answer from dnsmasq", async () => {
-  const port = freePort();
   const hosts = Array.from({ length: 50 }, (_, i) => [
     `host${i}.test`,
     `192.0.2.${i + 1}`,
   ]);
-  await using _dnsmasq = await startProgram({
-    command: "dnsmasq",
-    args: [
-      "--no-daemon",
-      "--conf-file=/dev/null",
-      "--no-resolv",
-      "--no-hosts",
-      "--bind-interfaces",
-      "--listen-address=127.0.0.1",
-      `--port=${port}`,
-      "--local=/test/",
-      "--host-record=pair.test,192.0.2.101",
-      "--host-record=pair.test,192.0.2.102",
-      "--cname=alias.test,host0.test",
-      ...hosts.map((host) => `--host-record=${host}`),
-    ],
-    port,
-    debianPackage: "dnsmasq-base",
-  });
+  await using dnsmasq = await startDnsmasq([
+    "--host-record=pair.test,192.0.2.101",
+    "--host-record=pair.test,192.0.2.102",
+    "--cname=alias.test,host0.test",
+    ...hosts.map((host) => `--host-record=${host}`),
+  ]);
   const answers = [
     ...hosts,
     ["pair.test", "192.0.2.101, 192.0.2.102"],
@@ -38,7 +24,7 @@ Deno.test("examples/dns.ts gets each name's own answer from dnsmasq", async () =
     "--no-config",
     "--allow-net=127.0.0.1",
     "examples/dns.ts",
-    `${port}`,
+    `${dnsmasq.port}`,
     ...answers.map(([name]) => name),
   );
   const stdout = answers.map((answer) => answer.join(": ")).join("\n");

@@ -1,35 +1,17 @@
 import { assertEquals, assertMatch } from "@std/assert";
-import { freePort, startProgram } from "../support/programs.ts";
+import { startDnsmasq } from "../support/dnsmasq.ts";
 import { runDeno } from "../support/script.ts";
 import { echo, startServer } from "../support/servers.ts";
 
-/** It knows only its own names, and has nobody to forward to. */
-async function startDnsmasq() {
-  const port = freePort();
-  const program = await startProgram({
-    command: "dnsmasq",
-    args: [
-      "--no-daemon",
-      "--conf-file=/dev/null",
-      "--no-resolv",
-      "--no-hosts",
-      "--bind-interfaces",
-      "--listen-address=127.0.0.1",
-      `--port=${port}`,
-      "--local=/test/",
-      "--local-ttl=60",
-      "--host-record=db.test,127.0.0.1,::1",
-      "--host-record=db.test,127.0.0.2",
-      "--cname=alias.test,db.test",
-    ],
-    port,
-    debianPackage: "dnsmasq-base",
-  });
-  return { ...program, address: `127.0.0.1:${port}` };
-}
+const RECORDS = [
+  "--local-ttl=60",
+  "--host-record=db.test,127.0.0.1,::1",
+  "--host-record=db.test,127.0.0.2",
+  "--cname=alias.test,db.test",
+];
 
 Deno.test("the example finds the one live address among dnsmasq's", async () => {
-  await using dnsmasq = await startDnsmasq();
+  await using dnsmasq = await startDnsmasq(RECORDS);
   await using server = startServer(echo);
   const run = (name: string) =>
     runDeno(

@@ -1,6 +1,7 @@
 import { fileURLToPath } from "node:url";
 import { aliasesFor, binary, once, output } from "../support/binaries.ts";
 import map from "../support/import_map.json" with { type: "json" };
+import { runFor } from "../support/script.ts";
 
 export const RUNTIMES = ["Node", "Bun"] as const;
 export type Runtime = typeof RUNTIMES[number];
@@ -49,19 +50,11 @@ export async function launch(
   const folder = await Deno.makeTempDir({ prefix: "leasepool-runtime-" });
   try {
     await Deno.writeTextFile(`${folder}/main.mjs`, await bundle(program));
-    const child = new Deno.Command(command, {
+    return await runFor(patienceMs, command, {
       args: [...flags, `${folder}/main.mjs`, ...args],
       // The machine's proxy must not come between a test and its server.
-      env: { NO_COLOR: "1", NO_PROXY: "*", no_proxy: "*", DO_NOT_TRACK: "1" },
-      stdin: "null",
-      stdout: "piped",
-      stderr: "piped",
-    }).spawn();
-    const timer = setTimeout(() => child.kill("SIGKILL"), patienceMs);
-    const { code, stdout, stderr } = await child.output();
-    clearTimeout(timer);
-    const text = (bytes: Uint8Array) => new TextDecoder().decode(bytes).trim();
-    return { code, stdout: text(stdout), stderr: text(stderr) };
+      env: { NO_PROXY: "*", no_proxy: "*", DO_NOT_TRACK: "1" },
+    });
   } finally {
     await Deno.remove(folder, { recursive: true });
   }

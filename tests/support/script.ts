@@ -6,11 +6,19 @@ export function runDeno(...args: string[]) {
 }
 
 /** Runs Deno in the project's root, and gives up on it after `ms`. */
-export async function runDenoFor(ms: number, args: string[]) {
-  const child = new Deno.Command(Deno.execPath(), {
-    args,
-    cwd: ROOT,
-    env: { NO_COLOR: "1" },
+export function runDenoFor(ms: number, args: string[]) {
+  return runFor(ms, Deno.execPath(), { args, cwd: ROOT });
+}
+
+/** Runs a program for its output, and kills it after `ms`. */
+export async function runFor(
+  ms: number,
+  command: string,
+  options: Deno.CommandOptions,
+) {
+  const child = new Deno.Command(command, {
+    ...options,
+    env: { NO_COLOR: "1", ...options.env },
     stdin: "null",
     stdout: "piped",
     stderr: "piped",
