@@ -5,10 +5,24 @@ const START_MS = 20_000;
 const STOP_MS = 5_000;
 const KEPT_OUTPUT = 4_000;
 
+/**
+ * A port below those that systems give out for port 0, so that a server of
+ * another test file cannot be given it. It may be in use.
+ */
+export function lowPort(): number {
+  return 20_000 + Math.floor(Math.random() * 12_000);
+}
+
 /** A loopback port that nothing listens on at this moment. */
 export function freePort(): number {
-  using listener = Deno.listen({ hostname: LOOPBACK, port: 0 });
-  return listener.addr.port;
+  for (;;) {
+    try {
+      using listener = Deno.listen({ hostname: LOOPBACK, port: lowPort() });
+      return listener.addr.port;
+    } catch (error) {
+      if (!(error instanceof Deno.errors.AddrInUse)) throw error;
+    }
+  }
 }
 
 export interface ProgramOptions {

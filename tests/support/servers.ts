@@ -1,6 +1,7 @@
 import { once } from "node:events";
 import { type AddressInfo, createServer, type Socket } from "node:net";
 import { type Conn, isDisconnect, listen } from "./listener.ts";
+import { lowPort } from "./programs.ts";
 
 const LF = 10;
 
@@ -116,10 +117,18 @@ export function startServer(handler?: Handler): Server {
   };
 }
 
-/** A loopback port that nothing listens on. */
+/** Like `freePort`, on Node and Bun too. */
 export async function closedPort(): Promise<number> {
-  await using server = startServer();
-  return server.port;
+  const port = lowPort();
+  const server = createServer();
+  try {
+    await once(server.listen(port, "127.0.0.1"), "listening");
+  } catch (error) {
+    if ((error as { code?: string }).code !== "EADDRINUSE") throw error;
+    return closedPort();
+  }
+  await once(server.close(), "close");
+  return port;
 }
 
 export interface ResettingServer extends AsyncDisposable {
