@@ -5,7 +5,8 @@ import node from "node:assert/strict";
 type ErrorClass<E> = abstract new (...args: any[]) => E;
 
 export function assert(value: unknown, message = ""): asserts value {
-  node.ok(value, message || "Expected a truthy value");
+  // `node.ok` is slow to pass, and some tests ask millions of times.
+  if (!value) node.fail(message || "Expected a truthy value");
 }
 
 export function assertEquals<T>(actual: T, expected: T, message?: string) {
