@@ -1,4 +1,4 @@
-// Run by suites_test.ts, with the runtime's name, a suite's, and maybe a filter.
+// Run by suites.ts, with the runtime's name, a suite's, and maybe a filter.
 import process from "node:process";
 import { runTests } from "./harness.ts";
 import { fetchTransport } from "../../mod.ts";

@@ -1,6 +1,6 @@
 // Set ONLY to run the inner tests whose names include it.
 import { assert, assertEquals } from "@std/assert";
-import { launch, RUNTIMES } from "./launch.ts";
+import { launch, type Runtime } from "./launch.ts";
 import { MARK, type Report } from "./report.ts";
 
 const SUITES = [
@@ -15,7 +15,8 @@ const SUITES = [
 ];
 const SUITE_MS = 180_000;
 
-for (const runtime of RUNTIMES) {
+/** Each runtime has a test file of its own, so that they run side by side. */
+export function suitesOn(runtime: Runtime): void {
   for (const suite of SUITES) {
     Deno.test(`the ${suite} suite passes on ${runtime}`, async (t) => {
       const { code, stdout, stderr } = await launch(
