@@ -3,7 +3,6 @@ import { type Deadline, Deadlines } from "../internal/deadlines.ts";
 import type { Lease } from "./lease.ts";
 import { type Link, List } from "../internal/list.ts";
 import type { Slot } from "./slots.ts";
-import type { Timer } from "../internal/timer.ts";
 
 /**
  * A caller of `acquire` that has no lease yet. It is a class because, after one
@@ -49,7 +48,7 @@ export class Queue {
   /** The rest of the line. */
   readonly queued = new List<Waiter>();
   readonly #owners = new Map<Slot, Waiter>();
-  readonly #deadlines: Deadlines<Waiter>;
+  readonly deadlines: Deadlines<Waiter>;
   readonly #onAbort: (waiter: Waiter) => void;
   #handovers = 0;
 
@@ -57,7 +56,7 @@ export class Queue {
     onDeadline: (waiter: Waiter, time: number) => void,
     onAbort: (waiter: Waiter) => void,
   ) {
-    this.#deadlines = new Deadlines(onDeadline);
+    this.deadlines = new Deadlines(onDeadline);
     this.#onAbort = onAbort;
   }
 
@@ -71,7 +70,7 @@ export class Queue {
 
   add(waiter: Waiter, timeoutMs: number): void {
     this.queued.push(waiter);
-    waiter.deadline = this.#deadlines.add(waiter, timeoutMs, waiter.since);
+    waiter.deadline = this.deadlines.add(waiter, timeoutMs, waiter.since);
     if (waiter.signal) this.#watch(waiter, waiter.signal);
   }
 
@@ -80,7 +79,7 @@ export class Queue {
     const { slot } = waiter;
     (slot ? this.connecting : this.queued).remove(waiter);
     if (slot) this.#disown(waiter);
-    this.#deadlines.remove(waiter.deadline!);
+    this.deadlines.remove(waiter.deadline!);
     waiter.deadline = undefined;
     waiter.unwatch?.();
     return slot;
@@ -121,8 +120,8 @@ export class Queue {
 
   /** Lets a waiter whose deadline has passed wait `ms` more. */
   extend(waiter: Waiter, ms: number, time: number): void {
-    this.#deadlines.remove(waiter.deadline!);
-    waiter.deadline = this.#deadlines.add(waiter, ms, time);
+    this.deadlines.remove(waiter.deadline!);
+    waiter.deadline = this.deadlines.add(waiter, ms, time);
     waiter.isOverdue = true;
   }
 
@@ -134,15 +133,6 @@ export class Queue {
   handOver(caller: Waiter, lease: Lease<unknown>): void {
     if (!caller.signal && this.#handovers === 0) caller.resolve(lease);
     else this.#handOverLater(caller, lease);
-  }
-
-  listTimers(): Timer[] {
-    return this.#deadlines.listTimers();
-  }
-
-  /** Stops the timer that is kept between waits. */
-  rest(): void {
-    this.#deadlines.rest();
   }
 
   #disown(waiter: Waiter): void {

@@ -35,7 +35,7 @@ export class Shutdown {
     if (this.#queue.size > 0) return;
     if (!this.#isDrained) {
       this.#isDrained = true;
-      this.#queue.rest();
+      this.#queue.deadlines.rest();
       this.#lifecycle.closeUnleased("poolClosed");
       this.#lifecycle.hurry();
     }

@@ -49,7 +49,7 @@ const BREAKS: Break[] = [
   ["a listener's rejection is unhandled", "../internal/listener.ts",
     "result.catch(() => {});", "void 0;"],
   ["a closed pool leaves a timer", "shutdown.ts",
-    "this.#queue.rest();", ""],
+    "this.#queue.deadlines.rest();", ""],
   ["an idle pool keeps the process alive", "../internal/deadlines.ts",
     "lane.timer.keepAlive(false);", "void 0;"],
   ["a delay above 2^31 ms fires at once", "../internal/timer.ts",
