@@ -1,5 +1,5 @@
 import { callListener } from "../internal/listener.ts";
-import type { ResponseHead } from "../transport/http/answer.ts";
+import type { ResponseHead } from "../transport/http/stream.ts";
 import type { Failure } from "../transport/http/exchange.ts";
 import type { AttemptWatcher } from "../transport/http/probe.ts";
 import type {
@@ -11,7 +11,7 @@ import { AttemptSpan } from "./attempt_span.ts";
 import { encodedBytes, requestBytes } from "./http_attributes.ts";
 import type { HttpMetrics } from "./http_metrics.ts";
 import { errorType, type Labels, OTHER } from "./labels.ts";
-import type { SocketStories, SocketStory } from "./socket_story.ts";
+import type { SocketStories, SocketStory } from "./connect_timeline.ts";
 
 export interface AttemptSettings {
   readonly tracer: Tracer | undefined;

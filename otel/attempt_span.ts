@@ -11,7 +11,7 @@ import {
 import { redactedUrl } from "./http_attributes.ts";
 import { OTHER } from "./labels.ts";
 import { propagate } from "./propagation.ts";
-import { nextMoment } from "./socket_story.ts";
+import { nextMoment } from "./connect_timeline.ts";
 
 /** The span of one HTTP attempt. Once made, it is ended whatever its SDK throws. */
 export class AttemptSpan {

@@ -1,4 +1,4 @@
-import type { ResponseHead } from "../transport/http/answer.ts";
+import type { ResponseHead } from "../transport/http/stream.ts";
 import type { HttpRequest } from "../transport/http/transport.ts";
 
 const encoder = new TextEncoder();

@@ -3,7 +3,7 @@ import { serverOf } from "../transport/net/address.ts";
 import type { ChannelProbe } from "../transport/net/observer.ts";
 import type { HttpProbe, WatchedContext } from "../transport/http/probe.ts";
 import { Attempt, type AttemptSettings } from "./attempt.ts";
-import { SocketStories, SocketStory } from "./socket_story.ts";
+import { SocketStories, SocketStory } from "./connect_timeline.ts";
 
 /** Follows a client's attempts and sockets. */
 export function httpProbe(

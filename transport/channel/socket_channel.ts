@@ -7,7 +7,7 @@ import type { PoolContext } from "../../pool/transport.ts";
 import { Call } from "./calls.ts";
 import type { Channel, ChannelCallOptions } from "./channel.ts";
 import type { Address } from "../net/address.ts";
-import { type ChannelSettings, Conversation } from "./conversation.ts";
+import { type ChannelSettings, Conversation } from "./correlator.ts";
 import { ChannelTimeoutError, ConnectionClosedError } from "../net/errors.ts";
 import type { Observer } from "../net/observer.ts";
 import { checkSendAll, sendAll } from "./send_all.ts";

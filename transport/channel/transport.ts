@@ -1,7 +1,7 @@
 import { probeOf } from "../../pool/telemetry.ts";
 import type { ConnectContext, Transport } from "../../pool/transport.ts";
 import type { Channel } from "./channel.ts";
-import type { ChannelSettings } from "./conversation.ts";
+import type { ChannelSettings } from "./correlator.ts";
 import { type ChannelProbe, observe, type Peer } from "../net/observer.ts";
 import type { OpenSocket } from "../net/network.ts";
 import { SocketChannel } from "./socket_channel.ts";

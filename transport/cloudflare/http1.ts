@@ -1,6 +1,6 @@
 import type { Http1Options } from "../http/http1/options.ts";
 import { ACTION, http1Transport } from "../http/http1/transport.ts";
-import { directOf, socketTransports } from "../http/answer.ts";
+import { directOf, socketTransports } from "../http/stream.ts";
 import type { HttpTransport } from "../http/transport.ts";
 import { decoder } from "./decoder.ts";
 import { refuseUnsupported, SHARED_NETWORK } from "./network.ts";

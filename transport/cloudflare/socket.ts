@@ -1,6 +1,6 @@
 import { runtime } from "../../internal/workerd/mod.ts";
 import type { Socket } from "../net/socket.ts";
-import { Errand } from "./errand.ts";
+import { Errand } from "./polled_task.ts";
 import type { Socket as WorkerSocket } from "./sockets.d.ts";
 
 /** A Worker's socket, which is a pair of streams that one request owns. */

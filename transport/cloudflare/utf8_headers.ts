@@ -1,6 +1,6 @@
 // workerd reads and writes header values as UTF-8, where other runtimes have one
 // character for each byte. A header that a Worker passes on must keep its bytes.
-import type { Answer, DirectConnection } from "../http/answer.ts";
+import type { Answer, DirectConnection } from "../http/stream.ts";
 import type { HttpRequest } from "../http/transport.ts";
 
 const NOT_ASCII = /[\x80-\uffff]/;

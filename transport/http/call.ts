@@ -5,11 +5,11 @@ import type { PoolMap } from "../../pool/keyed/pool_map.ts";
 import { callListener } from "../../internal/listener.ts";
 import { now } from "../../internal/timer.ts";
 import { FrameError } from "../codec/codec.ts";
-import type { Answer } from "./answer.ts";
+import type { Answer } from "./stream.ts";
 import { Exchange } from "./exchange.ts";
 import type { HttpHooks } from "./hooks.ts";
 import type { Policy } from "./options.ts";
-import type { Pauses } from "./pauses.ts";
+import type { Pauses } from "./retry_delays.ts";
 import type { AttemptWatcher, HttpProbe } from "./probe.ts";
 import { followRedirect, mayFollow, redirectTarget } from "./redirect.ts";
 import { type Arguments, checkRequest, networkError } from "./request.ts";
@@ -17,7 +17,7 @@ import { cancelUnsent, takeBody } from "./request_body.ts";
 import { toResponse } from "./response.ts";
 import { takeOver } from "./response_body.ts";
 import { type Attempt, retryDelay } from "./retry.ts";
-import type { TimerStock } from "./timer_stock.ts";
+import type { TimerStock } from "./timer_cache.ts";
 import type { HttpConnection, HttpRequest } from "./transport.ts";
 
 /** What all the calls of one client share. */

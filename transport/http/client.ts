@@ -5,7 +5,7 @@ import { POOL_MAP_RULES, PoolMap } from "../../pool/keyed/pool_map.ts";
 import type { PoolStats } from "../../pool/stats.ts";
 import { probeOf } from "../../pool/telemetry.ts";
 import { show } from "../../internal/text.ts";
-import { socketTransports } from "./answer.ts";
+import { socketTransports } from "./stream.ts";
 import { Call, type Shared } from "./call.ts";
 import { fetchTransport } from "./fetch/transport.ts";
 import { HOOK_RULES } from "./hooks.ts";
@@ -17,10 +17,10 @@ import {
   type Policy,
   toPolicy,
 } from "./options.ts";
-import { Pauses } from "./pauses.ts";
+import { Pauses } from "./retry_delays.ts";
 import type { HttpProbe } from "./probe.ts";
 import { type Defaults, isHttp, readArguments, toHeaders } from "./request.ts";
-import { TimerStock } from "./timer_stock.ts";
+import { TimerStock } from "./timer_cache.ts";
 
 /**
  * `fetch` with a cap per origin, time-outs and safe retries. One client at

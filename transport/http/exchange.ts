@@ -8,12 +8,12 @@ import {
   type DirectConnection,
   directOf,
   type Listener,
-} from "./answer.ts";
+} from "./stream.ts";
 import { HttpTimeoutError } from "./errors.ts";
 import type { Policy } from "./options.ts";
 import { describe, networkError } from "./request.ts";
 import { isShort } from "./request_body.ts";
-import type { TimerStock } from "./timer_stock.ts";
+import type { TimerStock } from "./timer_cache.ts";
 import type { HttpConnection, HttpRequest } from "./transport.ts";
 
 /** How long the rest of an unwanted body may take, to save its socket. */

@@ -2,7 +2,7 @@
 import type { Telemetry } from "../../pool/telemetry.ts";
 import type { PoolContext } from "../../pool/transport.ts";
 import type { ChannelEvent } from "../net/events.ts";
-import type { ResponseHead } from "./answer.ts";
+import type { ResponseHead } from "./stream.ts";
 import type { Failure } from "./exchange.ts";
 import type {
   HttpConnection,

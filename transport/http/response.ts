@@ -1,4 +1,4 @@
-import type { ResponseHead } from "./answer.ts";
+import type { ResponseHead } from "./stream.ts";
 
 /** What a response knows beyond its body and headers. */
 type Origin = Pick<

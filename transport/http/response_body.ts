@@ -1,6 +1,6 @@
 import { concat } from "../codec/bytes.ts";
-import type { Answer, BodySource } from "./answer.ts";
-import { ChunkReader } from "./chunk_reader.ts";
+import type { Answer, BodySource } from "./stream.ts";
+import { ChunkReader } from "./fetch/chunk_reader.ts";
 import type { Exchange } from "./exchange.ts";
 
 /** A body of up to this size frees its slot without being read. */

@@ -6,7 +6,7 @@ import { showError } from "../../internal/text.ts";
 import type { Network, StartTls, TcpTarget } from "../net/network.ts";
 import { withoutBrackets } from "../net/ip.ts";
 import type { TlsSettings } from "../net/tls_rules.ts";
-import { hearingOut } from "./hear_out.ts";
+import { hearingOut } from "./write_errors.ts";
 import { NodeSocket } from "./socket.ts";
 import { forTls } from "./tls_carrier.ts";
 

@@ -3,13 +3,13 @@ import type { Transport } from "../../pool/transport.ts";
 import type { Channel } from "../channel/channel.ts";
 import type { Server } from "../net/server.ts";
 import { type UdpOptions, udpTransport } from "../udp/client.ts";
-import type { UdpRuntime } from "../udp/endpoint.ts";
+import type { UdpRuntime } from "../udp/datagram.ts";
 import {
   type ServeUdpOptions,
   startUdpServer,
   type UdpHandler,
 } from "../udp/server.ts";
-import { bind } from "./udp_endpoint.ts";
+import { bind } from "./datagram_socket.ts";
 
 const RUNTIME: UdpRuntime = {
   bind,

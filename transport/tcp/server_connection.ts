@@ -2,7 +2,7 @@ import { untilAborted } from "../../internal/abort.ts";
 import { showError, showMs } from "../../internal/text.ts";
 import { now, Timer } from "../../internal/timer.ts";
 import { FrameError } from "../codec/codec.ts";
-import type { ChannelSettings } from "../channel/conversation.ts";
+import type { ChannelSettings } from "../channel/correlator.ts";
 import { ChannelTimeoutError, ConnectionClosedError } from "../net/errors.ts";
 import { observe, type Observer } from "../net/observer.ts";
 import type { Incoming } from "./listener.ts";

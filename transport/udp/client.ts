@@ -26,7 +26,7 @@ import {
   toIp,
   toPeerIp,
 } from "./address.ts";
-import { datagramCodec, type UdpRuntime } from "./endpoint.ts";
+import { datagramCodec, type UdpRuntime } from "./datagram.ts";
 import { UdpSocket } from "./socket.ts";
 
 const REQUEST_TIMEOUT_MS = 5_000;

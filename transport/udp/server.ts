@@ -25,7 +25,7 @@ import {
   type Endpoint,
   type UdpAddress,
   type UdpRuntime,
-} from "./endpoint.ts";
+} from "./datagram.ts";
 
 const LOOKUP_MS = 30_000;
 

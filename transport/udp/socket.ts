@@ -1,7 +1,7 @@
 import { Timer } from "../../internal/timer.ts";
 import type { MessageSocket, Packet } from "../channel/message_socket.ts";
 import { isSameHost } from "./address.ts";
-import { Backlog, type Endpoint, type UdpAddress } from "./endpoint.ts";
+import { Backlog, type Endpoint, type UdpAddress } from "./datagram.ts";
 
 /** An endpoint that talks to one peer, or to one group. */
 export class UdpSocket implements MessageSocket {

@@ -1,5 +1,5 @@
 import { showError } from "../../../internal/text.ts";
-import type { BodySource } from "../answer.ts";
+import type { BodySource } from "../stream.ts";
 import { malformed } from "./limits.ts";
 
 /** Each costs a decoder's memory. Servers use one, or by mistake two. */

@@ -1,4 +1,4 @@
-import type { BodySource, Chunk } from "../answer.ts";
+import type { BodySource, Chunk } from "../stream.ts";
 
 const END: Chunk = { done: true, value: undefined };
 

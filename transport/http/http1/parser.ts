@@ -1,5 +1,5 @@
 import { checkClear, checkTrailers, parseFields } from "./fields.ts";
-import { Gatherer } from "./gatherer.ts";
+import { Gatherer } from "./line_buffer.ts";
 import { type Head, toHead } from "./head.ts";
 import { type Limits, malformed, overLimit } from "./limits.ts";
 

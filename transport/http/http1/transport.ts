@@ -8,16 +8,16 @@ import { planProxy, type ProxyPlan } from "../../net/proxy/options.ts";
 import type { Socket } from "../../net/socket.ts";
 import { planTls } from "../../net/tls.ts";
 import { planUnix } from "../../net/unix.ts";
-import { socketTransports } from "../answer.ts";
+import { socketTransports } from "../stream.ts";
 import type { WatchedContext } from "../probe.ts";
 import type { HttpTransport } from "../transport.ts";
-import { Http1Connection } from "./connection.ts";
+import { Http1Connection } from "./stream.ts";
 import { acceptEncoding, type Decoders } from "./decode.ts";
 import { DEFAULT_LIMITS, LIMIT_RULES } from "./limits.ts";
 import type { Addressee } from "./message.ts";
 import { type Http1Options, toHttp1Options } from "./options.ts";
 import { type ProxyFor, proxyFromEnv } from "../../net/proxy/env.ts";
-import { Wire, type WireSettings } from "./wire.ts";
+import { Wire, type WireSettings } from "./session.ts";
 
 export const ACTION = "create http1 transport";
 

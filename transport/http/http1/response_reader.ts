@@ -1,5 +1,5 @@
 import { concat, Slab } from "../../codec/bytes.ts";
-import type { BodySource, Listener } from "../answer.ts";
+import type { BodySource, Listener } from "../stream.ts";
 import { networkError } from "../request.ts";
 import type { HttpRequest } from "../transport.ts";
 import { canDecode, decode, type Decoders } from "./decode.ts";

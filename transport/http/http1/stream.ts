@@ -6,12 +6,12 @@ import {
   DIRECT,
   type DirectConnection,
   type Listener,
-} from "../answer.ts";
+} from "../stream.ts";
 import { networkError } from "../request.ts";
 import { toResponse } from "../response.ts";
 import type { HttpConnection, HttpRequest } from "../transport.ts";
 import { type Addressee, toMessage } from "./message.ts";
-import type { Wire } from "./wire.ts";
+import type { Wire } from "./session.ts";
 
 /** What a slot of `http1` holds: one socket. */
 export class Http1Connection implements HttpConnection, DirectConnection {

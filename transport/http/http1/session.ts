@@ -4,13 +4,13 @@ import type { Observer } from "../../net/observer.ts";
 import { ReadBuffer } from "../../net/read_buffer.ts";
 import type { Socket } from "../../net/socket.ts";
 import { Writer } from "../../net/writer.ts";
-import type { Listener } from "../answer.ts";
+import type { Listener } from "../stream.ts";
 import { networkError } from "../request.ts";
 import type { HttpRequest } from "../transport.ts";
-import { concealer } from "./conceal.ts";
+import { concealer } from "./redact.ts";
 import { saysKeepAlive } from "./head.ts";
 import type { Message } from "./message.ts";
-import { Turn, type TurnSettings } from "./turn.ts";
+import { Turn, type TurnSettings } from "./response_reader.ts";
 import { Upload } from "./upload.ts";
 
 /** A request must not meet the close of a server whose time has just run out. */

@@ -1,4 +1,4 @@
-import type { BodySource, Chunk } from "./answer.ts";
+import type { BodySource, Chunk } from "../stream.ts";
 
 /**
  * Reads a body into buffers of the size that is asked for, where the stream

@@ -1,6 +1,6 @@
 import { createSocket, type Socket, type SocketOptions } from "node:dgram";
 import { isIpv6 } from "../udp/address.ts";
-import type { Binding, Endpoint, UdpAddress } from "../udp/endpoint.ts";
+import type { Binding, Endpoint, UdpAddress } from "../udp/datagram.ts";
 
 /** Binds a socket of `node:dgram`. Deno's own UDP needs an unstable flag. */
 export async function bind(binding: Binding): Promise<Endpoint> {
