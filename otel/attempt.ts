@@ -11,7 +11,7 @@ import { AttemptSpan } from "./attempt_span.ts";
 import { encodedBytes, requestBytes } from "./http_attributes.ts";
 import type { HttpMetrics } from "./http_metrics.ts";
 import { errorType, type Labels, OTHER } from "./labels.ts";
-import type { SocketStories, SocketStory } from "./connect_timeline.ts";
+import type { ConnectTimeline, ConnectTimelines } from "./connect_timeline.ts";
 
 export interface AttemptSettings {
   readonly tracer: Tracer | undefined;
@@ -25,31 +25,31 @@ export interface AttemptSettings {
 /** Follows one HTTP attempt, for its span and its metrics. */
 export class Attempt implements AttemptWatcher {
   readonly #settings: AttemptSettings;
-  readonly #stories: SocketStories;
+  readonly #timelines: ConnectTimelines;
   readonly #request: HttpRequest;
   readonly #signal: AbortSignal | undefined;
   readonly #start = performance.now();
   /** Those of its metrics. */
   readonly #attributes: Attributes;
   #span: AttemptSpan | undefined;
-  #story: SocketStory | undefined;
+  #timeline: ConnectTimeline | undefined;
   #hasSlot = false;
   #requestBytes: number | undefined;
   #encodedBytes: number | undefined;
   #status: number | undefined;
-  #awaitsVerdict = false;
+  #awaitsRedirect = false;
   #failure: Failure;
   #end: { seconds: number; bodyBytes: number } | undefined;
 
   constructor(
     settings: AttemptSettings,
-    stories: SocketStories,
+    timelines: ConnectTimelines,
     request: HttpRequest,
     resends: number,
     signal: AbortSignal | undefined,
   ) {
     const { tracer, metrics, labels, knownMethods } = this.#settings = settings;
-    this.#stories = stories;
+    this.#timelines = timelines;
     this.#request = request;
     this.#signal = signal;
     const method = knownMethods.includes(request.method)
@@ -72,8 +72,8 @@ export class Attempt implements AttemptWatcher {
   leased(connection: HttpConnection): void {
     this.#hasSlot = true;
     if (!this.#span) return;
-    this.#story = this.#stories.ofConnection.get(connection);
-    this.#story?.tell(this.#span);
+    this.#timeline = this.#timelines.ofConnection.get(connection);
+    this.#timeline?.attach(this.#span);
     this.#span.noteStep("wait", this.#elapsedMs);
   }
 
@@ -82,19 +82,19 @@ export class Attempt implements AttemptWatcher {
       callListener(() => this.#requestBytes = requestBytes(this.#request));
     }
     return this.#span
-      ? this.#span.propagate(this.#request, !this.#story, send)
+      ? this.#span.propagate(this.#request, !this.#timeline, send)
       : send();
   }
 
-  answered(head: ResponseHead, mayRedirect: boolean): void {
+  responded(head: ResponseHead, mayRedirect: boolean): void {
     this.#status = head.status;
-    this.#awaitsVerdict = mayRedirect && !this.#end;
+    this.#awaitsRedirect = mayRedirect && !this.#end;
     if (this.#settings.metrics) this.#encodedBytes = encodedBytes(head);
   }
 
-  judged(failure?: Failure): void {
-    if (!this.#awaitsVerdict) return;
-    this.#awaitsVerdict = false;
+  redirectDecided(failure?: Failure): void {
+    if (!this.#awaitsRedirect) return;
+    this.#awaitsRedirect = false;
     this.#failure ??= failure;
     this.#report();
   }
@@ -107,9 +107,11 @@ export class Attempt implements AttemptWatcher {
       seconds: this.#elapsedMs / 1000,
       bodyBytes: stated ?? bodyBytes,
     };
-    if (this.#span) this.#story?.forget(this.#span);
+    if (this.#span) this.#timeline?.detach(this.#span);
     if (this.#span && !this.#hasSlot) {
-      this.#stories.unfinished.get(this.#request.url.origin)?.show(this.#span);
+      this.#timelines.unfinished.get(this.#request.url.origin)?.copyTo(
+        this.#span,
+      );
       this.#span.noteStep("wait", this.#elapsedMs);
     }
     this.#report();
@@ -120,7 +122,7 @@ export class Attempt implements AttemptWatcher {
   }
 
   #report(): void {
-    if (!this.#end || this.#awaitsVerdict) return;
+    if (!this.#end || this.#awaitsRedirect) return;
     const { seconds, bodyBytes } = this.#end;
     const { metrics, labels } = this.#settings;
     const status = this.#status;

@@ -11,11 +11,11 @@ import {
 import { redactedUrl } from "./http_attributes.ts";
 import { OTHER } from "./labels.ts";
 import { propagate } from "./propagation.ts";
-import { nextMoment } from "./connect_timeline.ts";
+import { nextSequence } from "./connect_timeline.ts";
 
 /** The span of one HTTP attempt. Once made, it is ended whatever its SDK throws. */
 export class AttemptSpan {
-  readonly moment = nextMoment();
+  readonly sequence = nextSequence();
   readonly #span: Span;
 
   /** `method` is the request's, or `_OTHER`. */

@@ -3,11 +3,11 @@ import type { HttpConnection } from "../transport/http/transport.ts";
 import type { Attributes } from "./api.ts";
 import type { AttemptSpan } from "./attempt_span.ts";
 
-let moments = 0;
+let lastSequence = 0;
 
 /** Orders steps and attempts. A clock is too coarse, and in a Worker stands still. */
-export function nextMoment(): number {
-  return ++moments;
+export function nextSequence(): number {
+  return ++lastSequence;
 }
 
 /**
@@ -15,10 +15,10 @@ export function nextMoment(): number {
  * another caller than the one who caused it, so its steps are kept for whichever
  * attempt gets the socket first.
  */
-export class SocketStory {
+export class ConnectTimeline {
   /** Set while an attempt holds the slot, which a retry gives a new socket. */
   #holder: AttemptSpan | undefined;
-  #steps: { name: string; durationMs: number; end: Date; moment: number }[] =
+  #steps: { name: string; durationMs: number; end: Date; sequence: number }[] =
     [];
   #peer: Attributes = {};
 
@@ -40,25 +40,25 @@ export class SocketStory {
       name: type,
       durationMs: event.durationMs,
       end: new Date(),
-      moment: nextMoment(),
+      sequence: nextSequence(),
     });
-    if (this.#holder) this.tell(this.#holder);
+    if (this.#holder) this.attach(this.#holder);
   }
 
-  tell(span: AttemptSpan): void {
-    this.show(this.#holder = span);
+  attach(span: AttemptSpan): void {
+    this.copyTo(this.#holder = span);
     this.#steps = [];
   }
 
-  show(span: AttemptSpan): void {
+  copyTo(span: AttemptSpan): void {
     span.set(this.#peer);
-    for (const { name, durationMs, end, moment } of this.#steps) {
+    for (const { name, durationMs, end, sequence } of this.#steps) {
       // What was over before the attempt began, as in a warm-up, cost it nothing.
-      if (moment > span.moment) span.noteStep(name, durationMs, end);
+      if (sequence > span.sequence) span.noteStep(name, durationMs, end);
     }
   }
 
-  forget(span: AttemptSpan): void {
+  detach(span: AttemptSpan): void {
     if (this.#holder === span) this.#holder = undefined;
   }
 }
@@ -66,20 +66,26 @@ export class SocketStory {
 /** The most origins for which a connect that has not succeeded is remembered. */
 const MAX_UNFINISHED = 100;
 
-export class SocketStories {
-  readonly ofConnection = new WeakMap<HttpConnection, SocketStory>();
+export class ConnectTimelines {
+  readonly ofConnection = new WeakMap<HttpConnection, ConnectTimeline>();
   /** By origin, for an attempt that ends without a slot: how far a connect got. */
-  readonly unfinished = new Map<string, SocketStory>();
+  readonly unfinished = new Map<string, ConnectTimeline>();
 
   /** Call it at each step, so that the latest to make progress is kept. */
-  progress(origin: string, story: SocketStory): void {
+  progress(origin: string, timeline: ConnectTimeline): void {
     this.unfinished.delete(origin);
-    if (this.unfinished.set(origin, story).size <= MAX_UNFINISHED) return;
+    if (this.unfinished.set(origin, timeline).size <= MAX_UNFINISHED) return;
     this.unfinished.delete(this.unfinished.keys().next().value!);
   }
 
-  finish(origin: string, story: SocketStory, connection: HttpConnection): void {
-    if (this.unfinished.get(origin) === story) this.unfinished.delete(origin);
-    this.ofConnection.set(connection, story);
+  finish(
+    origin: string,
+    timeline: ConnectTimeline,
+    connection: HttpConnection,
+  ): void {
+    if (this.unfinished.get(origin) === timeline) {
+      this.unfinished.delete(origin);
+    }
+    this.ofConnection.set(connection, timeline);
   }
 }

@@ -3,14 +3,14 @@ import { serverOf } from "../transport/net/address.ts";
 import type { ChannelProbe } from "../transport/net/observer.ts";
 import type { HttpProbe, WatchedContext } from "../transport/http/probe.ts";
 import { Attempt, type AttemptSettings } from "./attempt.ts";
-import { SocketStories, SocketStory } from "./connect_timeline.ts";
+import { ConnectTimeline, ConnectTimelines } from "./connect_timeline.ts";
 
 /** Follows a client's attempts and sockets. */
 export function httpProbe(
   settings: AttemptSettings,
   watchChannel: ChannelProbe["watchChannel"],
 ): Omit<HttpProbe, "poolTelemetry"> {
-  const stories = new SocketStories();
+  const timelines = new ConnectTimelines();
   return {
     watchTransport: (transportFor) => (origin) => {
       const transport = transportFor(origin);
@@ -18,7 +18,7 @@ export function httpProbe(
       const peer = { ...serverOf(new URL(origin)), transport: "tcp" } as const;
       return {
         async connect(context) {
-          let story: SocketStory | undefined;
+          let timeline: ConnectTimeline | undefined;
           let isOpen = false;
           const watched: WatchedContext = {
             ...context,
@@ -26,17 +26,17 @@ export function httpProbe(
               const measure = watchChannel(
                 path ? { address: path, transport: "unix" } : peer,
               );
-              const own = story ??= new SocketStory();
+              const own = timeline ??= new ConnectTimeline();
               return (event) => {
                 own.note(event);
-                if (!isOpen) stories.progress(origin, own);
+                if (!isOpen) timelines.progress(origin, own);
                 measure?.(event);
               };
             },
           };
           const connection = await transport.connect(watched);
           isOpen = true;
-          if (story) stories.finish(origin, story, connection);
+          if (timeline) timelines.finish(origin, timeline, connection);
           return connection;
         },
         close: (connection) => transport.close(connection),
@@ -45,6 +45,6 @@ export function httpProbe(
     },
 
     watchAttempt: (request, resends, signal) =>
-      new Attempt(settings, stories, request, resends, signal),
+      new Attempt(settings, timelines, request, resends, signal),
   };
 }

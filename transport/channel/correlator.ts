@@ -33,10 +33,10 @@ export interface Lossy<In, Out> {
   readonly match: ((request: Out, reply: In) => boolean) | undefined;
 }
 
-export interface ConversationEvents<In> {
+export interface CorrelatorEvents<In> {
   peerClosed(): void;
   /** Input that nobody can take has come while the channel was idle. */
-  disturbed(): void;
+  strayInput(): void;
   failed(cause: unknown): void;
   /** Whether the holder is sending what a ping must not land inside. */
   isStreaming(): boolean;
@@ -44,7 +44,7 @@ export interface ConversationEvents<In> {
 }
 
 /** Pairs a socket's messages with the calls that wait for them. */
-export class Conversation<In, Out> {
+export class Correlator<In, Out> {
   readonly calls: Calls = new Calls((call, error) => this.#giveUp(call, error));
   readonly reader: Reader<In>;
   /** A frame with no call is a ping, or a request that is sent again. */
@@ -54,7 +54,7 @@ export class Conversation<In, Out> {
   readonly #socket: Socket;
   readonly #settings: ChannelSettings<In, Out>;
   readonly #context: PoolContext;
-  readonly #events: ConversationEvents<In>;
+  readonly #events: CorrelatorEvents<In>;
   readonly #heartbeat: Heartbeat<In, Out> | undefined;
   /** Frames of calls that are not all written. */
   #unwritten = 0;
@@ -69,7 +69,7 @@ export class Conversation<In, Out> {
     settings: ChannelSettings<In, Out>,
     context: PoolContext,
     observer: Observer | undefined,
-    events: ConversationEvents<In>,
+    events: CorrelatorEvents<In>,
   ) {
     const { codec, heartbeat, writeTimeoutMs = Infinity } = settings;
     const tapper = settings.carriesPackets ? undefined : observer;
@@ -199,7 +199,7 @@ export class Conversation<In, Out> {
     // Part of a message may yet turn out to be for one of these.
     const mayBeTaken = this.#heartbeat || this.#settings.onUnsolicited ||
       this.#settings.lossy;
-    if (reader.hasMessage || !mayBeTaken) this.#events.disturbed();
+    if (reader.hasMessage || !mayBeTaken) this.#events.strayInput();
   }
 
   /** Gives each message to whoever it is for, until one has to wait. */

@@ -4,7 +4,7 @@ import { ChannelTimeoutError } from "../net/errors.ts";
 import type { HeartbeatOptions } from "./options.ts";
 
 /** What a heartbeat needs of its channel. */
-export interface Patient<Out> {
+export interface HeartbeatChannel<Out> {
   /** If so, the pong of an earlier ping may never come. */
   readonly isLossy: boolean;
   /**
@@ -19,7 +19,7 @@ export interface Patient<Out> {
 /** Pings a quiet channel. Its timer does not keep the process alive. */
 export class Heartbeat<In, Out> {
   readonly #options: HeartbeatOptions<In, Out>;
-  readonly #patient: Patient<Out>;
+  readonly #channel: HeartbeatChannel<Out>;
   readonly #timer = new Timer((time) => this.#ring(time));
   #due = 0;
   #isStopped = false;
@@ -28,9 +28,12 @@ export class Heartbeat<In, Out> {
   /** Pings whose pongs have not been taken. */
   #owed = 0;
 
-  constructor(options: HeartbeatOptions<In, Out>, patient: Patient<Out>) {
+  constructor(
+    options: HeartbeatOptions<In, Out>,
+    channel: HeartbeatChannel<Out>,
+  ) {
     this.#options = options;
-    this.#patient = patient;
+    this.#channel = channel;
     this.heard();
   }
 
@@ -65,20 +68,20 @@ export class Heartbeat<In, Out> {
     if (time < this.#due) return this.#timer.ringBy(this.#due);
     const { intervalMs, timeoutMs, message } = this.#options;
     if (this.#isWaiting) {
-      return this.#patient.fail(
+      return this.#channel.fail(
         new ChannelTimeoutError(
           `no answer to a heartbeat within ${timeoutMs} ms`,
         ),
       );
     }
-    if (this.#patient.isBusy()) return this.#ringIn(intervalMs);
+    if (this.#channel.isBusy()) return this.#ringIn(intervalMs);
     this.#isWaiting = true;
-    this.#owed = this.#patient.isLossy ? 1 : this.#owed + 1;
+    this.#owed = this.#channel.isLossy ? 1 : this.#owed + 1;
     this.#ringIn(timeoutMs);
     try {
-      this.#patient.ping(message);
+      this.#channel.ping(message);
     } catch (error) {
-      this.#patient.fail(error);
+      this.#channel.fail(error);
     }
   }
 }

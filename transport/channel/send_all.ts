@@ -11,7 +11,7 @@ const WINDOW_FRAMES = 1024;
 /** Bytes that the source may fill again are copied up to this size, or awaited. */
 const MAX_COPIED_BYTES = 4 * 1024;
 
-export interface Outlet<Out> {
+export interface Sink<Out> {
   /** Aborted to end the wait for the source, though not what is being written. */
   readonly ended: AbortController;
   encode(message: Out): Uint8Array;
@@ -34,7 +34,7 @@ export function checkSendAll(
 
 /** Sends a window of messages at a time, which the writer joins into few writes. */
 export async function sendAll<Out>(
-  outlet: Outlet<Out>,
+  sink: Sink<Out>,
   messages: Iterable<Out> | AsyncIterable<Out>,
   { signal: outer, timeoutMs = Infinity }: ChannelCallOptions,
 ): Promise<void> {
@@ -43,7 +43,7 @@ export async function sendAll<Out>(
   const { signal } = controller;
   const fail = (error: unknown) => {
     controller.abort(error);
-    outlet.ended.abort(error);
+    sink.ended.abort(error);
   };
   const source = toSource(messages);
   const unwatch = outer && watchAbort(outer, () => fail(outer.reason));
@@ -60,15 +60,15 @@ export async function sendAll<Out>(
     for (let bytes = 0, frames = 0;;) {
       const next = source.next();
       const { done, value } = "then" in next
-        ? await untilAborted(next, outlet.ended.signal)
+        ? await untilAborted(next, sink.ended.signal)
         : next;
       if (done) break;
-      let frame = outlet.encode(value);
+      let frame = sink.encode(value);
       const isBorrowed = ArrayBuffer.isView(value) &&
         value.buffer === frame.buffer;
       const mustWait = isBorrowed && frame.length > MAX_COPIED_BYTES;
       if (isBorrowed && !mustWait) frame = new Uint8Array(frame);
-      last = outlet.sendFrame(frame, signal).catch(fail);
+      last = sink.sendFrame(frame, signal).catch(fail);
       bytes += frame.length;
       if (!mustWait && bytes < WINDOW_BYTES && ++frames < WINDOW_FRAMES) {
         continue;

@@ -7,7 +7,7 @@ import type { PoolContext } from "../../pool/transport.ts";
 import { Call } from "./calls.ts";
 import type { Channel, ChannelCallOptions } from "./channel.ts";
 import type { Address } from "../net/address.ts";
-import { type ChannelSettings, Conversation } from "./correlator.ts";
+import { type ChannelSettings, Correlator } from "./correlator.ts";
 import { ChannelTimeoutError, ConnectionClosedError } from "../net/errors.ts";
 import type { Observer } from "../net/observer.ts";
 import { checkSendAll, sendAll } from "./send_all.ts";
@@ -35,7 +35,7 @@ export class SocketChannel<In, Out> implements Channel<In, Out> {
   readonly #settings: ChannelSettings<In, Out>;
   readonly #context: PoolContext;
   readonly #observer: Observer | undefined;
-  readonly #talk: Conversation<In, Out>;
+  readonly #correlator: Correlator<In, Out>;
   #readable: ReadableStream<In> | undefined;
   #writable: WritableStream<Out> | undefined;
   /** Each stops a `sendAll` from waiting for its source. */
@@ -55,9 +55,9 @@ export class SocketChannel<In, Out> implements Channel<In, Out> {
     this.#settings = settings;
     this.#context = context;
     this.#observer = observer;
-    this.#talk = new Conversation(socket, settings, context, observer, {
+    this.#correlator = new Correlator(socket, settings, context, observer, {
       peerClosed: () => this.#end(CLOSED_BY_PEER),
-      disturbed: () => this.#end({ why: "input arrived while it was idle" }),
+      strayInput: () => this.#end({ why: "input arrived while it was idle" }),
       failed: (cause) => this.#break(cause),
       isStreaming: () =>
         this.#sendAlls.size > 0 || this.#writable !== undefined,
@@ -68,7 +68,7 @@ export class SocketChannel<In, Out> implements Channel<In, Out> {
   // These three are for the transport, and static to keep them out of sight.
 
   static isReusable<In, Out>(channel: SocketChannel<In, Out>): boolean {
-    return !channel.#ending && channel.#talk.isClean &&
+    return !channel.#ending && channel.#correlator.isClean &&
       channel.#sendAlls.size === 0 &&
       !channel.#halfClosing && !channel.#readable && !channel.#writable;
   }
@@ -131,7 +131,7 @@ export class SocketChannel<In, Out> implements Channel<In, Out> {
       );
     } catch (error) {
       // The peer has some of the messages, and waits for more.
-      this.#talk.isOutOfStep = true;
+      this.#correlator.isOutOfStep = true;
       throw error;
     } finally {
       this.#sendAlls.delete(ended);
@@ -186,7 +186,7 @@ export class SocketChannel<In, Out> implements Channel<In, Out> {
         );
       } catch (error) {
         // As when it is given up later, the message it wanted may still come.
-        if (kind === "receive") this.#talk.isOutOfStep = true;
+        if (kind === "receive") this.#correlator.isOutOfStep = true;
         reject(error);
       }
     });
@@ -203,11 +203,11 @@ export class SocketChannel<In, Out> implements Channel<In, Out> {
     this.#checkOpen(kind, frame !== undefined);
     // An ended channel answers a `receive` at once, and a timer would outlive it.
     if (this.#ending && !frame) {
-      return this.#talk.start(call, frame, undefined, Infinity);
+      return this.#correlator.start(call, frame, undefined, Infinity);
     }
     const usualMs = kind === "send" ? Infinity : readTimeoutMs ??
       (kind === "request" ? lossy?.requestTimeoutMs : undefined);
-    this.#talk.start(
+    this.#correlator.start(
       call,
       frame,
       options?.signal,
@@ -218,12 +218,14 @@ export class SocketChannel<In, Out> implements Channel<In, Out> {
   #checkOpen(action: string, writes: boolean): void {
     const why = this.#socket.whyUnusable?.();
     if (why) {
-      this.#talk.isOutOfStep = true;
+      this.#correlator.isOutOfStep = true;
       throw new ConnectionClosedError(`Cannot ${action}: ${why}`);
     }
     if (
       this.#ending &&
-      !(writes ? this.#mayStillWrite(action) : this.#talk.reader.hasMessage)
+      !(writes
+        ? this.#mayStillWrite(action)
+        : this.#correlator.reader.hasMessage)
     ) {
       throw this.#endError(action);
     }
@@ -265,9 +267,9 @@ export class SocketChannel<In, Out> implements Channel<In, Out> {
   #end(ending: Ending): void {
     if (this.#ending) return;
     this.#ending = ending;
-    this.#talk.reader.stop();
-    this.#talk.stopHeartbeat();
-    this.#talk.rejectAll("reads", (kind) => this.#endError(kind));
+    this.#correlator.reader.stop();
+    this.#correlator.stopHeartbeat();
+    this.#correlator.rejectAll("reads", (kind) => this.#endError(kind));
     if (!this.#mayStillWrite("send")) this.#stopSendAlls();
     if (ending.cause) {
       this.#observer?.emit({ type: "error", error: ending.cause });
@@ -283,10 +285,10 @@ export class SocketChannel<In, Out> implements Channel<In, Out> {
   #closeSocket(): void {
     if (this.#isSocketClosed) return;
     this.#isSocketClosed = true;
-    this.#talk.rejectAll("sends", (kind) => this.#endError(kind));
+    this.#correlator.rejectAll("sends", (kind) => this.#endError(kind));
     this.#stopSendAlls();
-    this.#talk.calls.rest();
-    this.#talk.writer.abandon();
+    this.#correlator.calls.rest();
+    this.#correlator.writer.abandon();
     // Or the process could exit before `close` has seen the last read settle.
     this.#socket.ref();
     this.#socket.close();
@@ -305,7 +307,7 @@ export class SocketChannel<In, Out> implements Channel<In, Out> {
   }
 
   async #close(): Promise<void> {
-    const { reader, writer, isSendInDoubt } = this.#talk;
+    const { reader, writer, isSendInDoubt } = this.#correlator;
     if (isSendInDoubt && !this.#isSocketClosed) {
       const linger = new Timer(() => this.#closeSocket());
       linger.ringBy(now() + LINGER_MS);
@@ -321,14 +323,14 @@ export class SocketChannel<In, Out> implements Channel<In, Out> {
   }
 
   #halfClose(): Promise<void> {
-    this.#talk.stopHeartbeat();
-    return this.#halfClosing ??= this.#talk.writer.idle()
+    this.#correlator.stopHeartbeat();
+    return this.#halfClosing ??= this.#correlator.writer.idle()
       .then(() => this.#isSocketClosed ? undefined : this.#socket.closeWrite())
       .catch((cause) => this.#break(cause));
   }
 
   #endError(action: string): Error {
-    const { reader } = this.#talk;
+    const { reader } = this.#correlator;
     if (reader.fault) return reader.fault;
     const { why, cause } = this.#ending!;
     if (cause instanceof ChannelTimeoutError) {

@@ -7,7 +7,7 @@ const MAX_PAUSE_MS = 1_000;
  * one looks on a timer, which dies with it: workerd warns when a promise is used
  * to wake a request that has ended, as most have.
  */
-export class Errand {
+export class PolledTask {
   isAsked = false;
   readonly #timer: Timer;
   #pauseMs = 1;

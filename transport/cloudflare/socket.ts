@@ -1,6 +1,6 @@
 import { runtime } from "../../internal/workerd/mod.ts";
 import type { Socket } from "../net/socket.ts";
-import { Errand } from "./polled_task.ts";
+import { PolledTask } from "./polled_task.ts";
 import type { Socket as WorkerSocket } from "./sockets.d.ts";
 
 /** A Worker's socket, which is a pair of streams that one request owns. */
@@ -13,7 +13,7 @@ export class CloudflareSocket implements Socket {
   /** workerd's own close waits for a write, which a peer can hold up for ever. */
   readonly #interrupts = new Set<(error: Error) => void>();
   #isClosed = false;
-  #closing: Errand | undefined;
+  #closing: PolledTask | undefined;
   /** A read takes over its buffer, so it cannot be given the channel's. */
   #scratch = new ArrayBuffer(0);
 
@@ -25,7 +25,7 @@ export class CloudflareSocket implements Socket {
 
   /** Lets other requests call `close`, which its owner then carries out. */
   share(): this {
-    this.#closing = new Errand(() => this.close());
+    this.#closing = new PolledTask(() => this.close());
     return this;
   }
 

@@ -1,6 +1,6 @@
 // workerd reads and writes header values as UTF-8, where other runtimes have one
 // character for each byte. A header that a Worker passes on must keep its bytes.
-import type { Answer, DirectConnection } from "../http/stream.ts";
+import type { DirectConnection, ResponseParts } from "../http/stream.ts";
 import type { HttpRequest } from "../http/transport.ts";
 
 const NOT_ASCII = /[\x80-\uffff]/;
@@ -29,7 +29,7 @@ function encodeHeaders(request: HttpRequest): HttpRequest {
   return { ...request, headers };
 }
 
-function decodeHeaders(answer: Answer): Answer {
+function decodeHeaders(answer: ResponseParts): ResponseParts {
   const headers = Array.from(
     answer.headers,
     ([name, value]) => [name, decode(value)] as const,

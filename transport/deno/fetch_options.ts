@@ -38,8 +38,8 @@ export interface DenoFetchOptions {
   /** The local IP address to connect from; not with a SOCKS5 proxy. */
   localAddress?: string;
   /**
-   * An HTTP or SOCKS5 proxy as `{ url }`, or one fixed endpoint for all
-   * requests, as in `{ transport: "unix", path }`. A fixed endpoint gets no
+   * An HTTP or SOCKS5 proxy as `{ url }`, or one fixed address for all
+   * requests, as in `{ transport: "unix", path }`. A fixed address gets no
    * TLS, so https requests to it are refused. Deno bypasses either kind for
    * the hosts in `NO_PROXY`.
    */

@@ -5,11 +5,11 @@ import type { PoolMap } from "../../pool/keyed/pool_map.ts";
 import { callListener } from "../../internal/listener.ts";
 import { now } from "../../internal/timer.ts";
 import { FrameError } from "../codec/codec.ts";
-import type { Answer } from "./stream.ts";
+import type { ResponseParts } from "./stream.ts";
 import { Exchange } from "./exchange.ts";
 import type { HttpHooks } from "./hooks.ts";
 import type { Policy } from "./options.ts";
-import type { Pauses } from "./retry_delays.ts";
+import type { RetryDelays } from "./retry_delays.ts";
 import type { AttemptWatcher, HttpProbe } from "./probe.ts";
 import { followRedirect, mayFollow, redirectTarget } from "./redirect.ts";
 import { type Arguments, checkRequest, networkError } from "./request.ts";
@@ -17,18 +17,18 @@ import { cancelUnsent, takeBody } from "./request_body.ts";
 import { toResponse } from "./response.ts";
 import { takeOver } from "./response_body.ts";
 import { type Attempt, retryDelay } from "./retry.ts";
-import type { TimerStock } from "./timer_cache.ts";
+import type { TimerCache } from "./timer_cache.ts";
 import type { HttpConnection, HttpRequest } from "./transport.ts";
 
 /** What all the calls of one client share. */
-export interface Shared {
+export interface ClientContext {
   readonly pools: PoolMap<string, HttpConnection>;
   /** Whether a `ConnectError` is a network error, and not a fault of the set-up. */
   readonly opensSockets: boolean;
   readonly probe: HttpProbe | undefined;
   readonly hooks: HttpHooks;
-  readonly pauses: Pauses;
-  readonly timers: TimerStock;
+  readonly delays: RetryDelays;
+  readonly timers: TimerCache;
 }
 
 /**
@@ -36,7 +36,7 @@ export interface Shared {
  * that is given back before the next is taken.
  */
 export class Call {
-  readonly #shared: Shared;
+  readonly #context: ClientContext;
   readonly #policy: Policy;
   readonly #signal: AbortSignal | undefined;
   readonly #request: HttpRequest;
@@ -47,15 +47,19 @@ export class Call {
   #attempts = 1;
   #redirects = 0;
 
-  constructor(shared: Shared, policy: Policy, { request, signal }: Arguments) {
-    this.#shared = shared;
+  constructor(
+    context: ClientContext,
+    policy: Policy,
+    { request, signal }: Arguments,
+  ) {
+    this.#context = context;
     this.#policy = policy;
     this.#signal = signal;
     this.#request = request;
   }
 
   async run(bodyOwner: Request | undefined): Promise<Response> {
-    const { onRequest, onResponse, onComplete, onError } = this.#shared.hooks;
+    const { onRequest, onResponse, onComplete, onError } = this.#context.hooks;
     const start = onComplete ? now() : 0;
     try {
       this.#signal?.throwIfAborted();
@@ -71,13 +75,13 @@ export class Call {
         const next = this.#retry(attempt) ?? this.#redirect(attempt);
         if (next && await next) continue;
         if ("error" in attempt) throw attempt.error;
-        this.#watcher?.judged();
+        this.#watcher?.redirectDecided();
         if (onComplete || onError) this.#reportEnd(attempt.response, start);
         return attempt.response;
       }
     } catch (error) {
       this.#exchange?.fail(error);
-      this.#watcher?.judged({ error });
+      this.#watcher?.redirectDecided({ error });
       cancelUnsent(this.#request.body, error);
       callListener(() => onError?.(error, this.#request));
       throw error;
@@ -90,7 +94,7 @@ export class Call {
     const signal = this.#signal;
     checkRequest(request);
     const resends = this.#attempts - 1 + this.#redirects;
-    const watcher = this.#shared.probe?.watchAttempt(request, resends, signal);
+    const watcher = this.#context.probe?.watchAttempt(request, resends, signal);
     this.#watcher = watcher;
     let lease: Lease<HttpConnection>;
     try {
@@ -98,12 +102,14 @@ export class Call {
       const options = signal || timeoutMs !== undefined
         ? { signal, timeoutMs }
         : undefined;
-      lease = await this.#shared.pools.acquire(request.url.origin, options);
+      lease = await this.#context.pools.acquire(request.url.origin, options);
     } catch (error) {
       watcher?.ended({ error }, 0);
       if (!(error instanceof ConnectError)) throw error;
       return {
-        error: this.#shared.opensSockets ? networkError(request, error) : error,
+        error: this.#context.opensSockets
+          ? networkError(request, error)
+          : error,
         failure: "unconnected",
       };
     }
@@ -112,7 +118,7 @@ export class Call {
       request,
       this.#policy,
       signal,
-      this.#shared.timers,
+      this.#context.timers,
     );
     if (watcher) {
       watcher.leased(exchange.connection);
@@ -125,7 +131,7 @@ export class Call {
       ? watcher.sending(() => exchange.send(this.#metDeadSocket))
       : exchange.send(this.#metDeadSocket);
     this.#metDeadSocket = false;
-    let source: Response | Answer;
+    let source: Response | ResponseParts;
     try {
       source = await sending;
     } catch (error) {
@@ -139,7 +145,7 @@ export class Call {
     }
     const { retry, redirect } = this.#policy;
     const mayRedirect = mayFollow(redirect, source.status);
-    watcher?.answered(source, mayRedirect);
+    watcher?.responded(source, mayRedirect);
     // A body that nobody may want must not hold up or fail the call.
     const mayBeLeft = mayRedirect || retry.statuses.includes(source.status);
     const body = await takeOver(source, exchange, !mayBeLeft);
@@ -160,13 +166,13 @@ export class Call {
   }
 
   async #backOff(attempt: Attempt, delayMs: number): Promise<true> {
-    const { hooks: { onRetry }, pauses } = this.#shared;
+    const { hooks: { onRetry }, delays } = this.#context;
     const cause = "error" in attempt ? { error: attempt.error } : attempt;
     const info = { attempt: ++this.#attempts, delayMs, ...cause };
-    this.#watcher?.judged();
+    this.#watcher?.redirectDecided();
     await this.#wait(onRetry?.(this.#request, info));
     await this.#exchange?.leave();
-    await pauses.pause(delayMs, this.#signal);
+    await delays.wait(delayMs, this.#signal);
     return true;
   }
 
@@ -183,7 +189,7 @@ export class Call {
 
   async #follow(to: URL, response: Response): Promise<boolean> {
     const { redirect } = this.#policy;
-    const { onRedirect } = this.#shared.hooks;
+    const { onRedirect } = this.#context.hooks;
     if (
       typeof redirect === "function" &&
       !await this.#wait(redirect(to, response))
@@ -194,7 +200,7 @@ export class Call {
       to,
       this.#redirects++,
     );
-    this.#watcher?.judged();
+    this.#watcher?.redirectDecided();
     await this.#wait(onRedirect?.(this.#request, response));
     await this.#exchange?.leave();
     return true;
@@ -205,7 +211,7 @@ export class Call {
   }
 
   #reportEnd(response: Response, start: number): void {
-    const { onComplete, onError } = this.#shared.hooks;
+    const { onComplete, onError } = this.#context.hooks;
     this.#exchange!.whenOver((failure) =>
       callListener(() =>
         failure

@@ -6,7 +6,7 @@ import type { PoolStats } from "../../pool/stats.ts";
 import { probeOf } from "../../pool/telemetry.ts";
 import { show } from "../../internal/text.ts";
 import { socketTransports } from "./stream.ts";
-import { Call, type Shared } from "./call.ts";
+import { Call, type ClientContext } from "./call.ts";
 import { fetchTransport } from "./fetch/transport.ts";
 import { HOOK_RULES } from "./hooks.ts";
 import {
@@ -17,10 +17,10 @@ import {
   type Policy,
   toPolicy,
 } from "./options.ts";
-import { Pauses } from "./retry_delays.ts";
+import { RetryDelays } from "./retry_delays.ts";
 import type { HttpProbe } from "./probe.ts";
 import { type Defaults, isHttp, readArguments, toHeaders } from "./request.ts";
-import { TimerStock } from "./timer_cache.ts";
+import { TimerCache } from "./timer_cache.ts";
 
 /**
  * `fetch` with a cap per origin, time-outs and safe retries. One client at
@@ -44,7 +44,7 @@ import { TimerStock } from "./timer_cache.ts";
  * ```
  */
 export class HttpClient implements AsyncDisposable {
-  readonly #shared: Shared;
+  readonly #context: ClientContext;
   readonly #defaults: Defaults;
   readonly #policy: Policy;
   /** Kept, in case this client's own `fetch` is put in the runtime's place. */
@@ -70,7 +70,7 @@ export class HttpClient implements AsyncDisposable {
     });
     const { transport = fetchTransport() } = options;
     const probe = probeOf<HttpProbe>(options.telemetry);
-    this.#shared = {
+    this.#context = {
       opensSockets: socketTransports.has(transport),
       probe,
       pools: new PoolMap(probe?.watchTransport(transport) ?? transport, {
@@ -78,8 +78,8 @@ export class HttpClient implements AsyncDisposable {
         telemetry: probe?.poolTelemetry,
       }),
       hooks: pickOptions(action, options, HOOK_RULES),
-      pauses: new Pauses(),
-      timers: new TimerStock(),
+      delays: new RetryDelays(),
+      timers: new TimerCache(),
     };
   }
 
@@ -102,7 +102,7 @@ export class HttpClient implements AsyncDisposable {
         return this.#runtimeFetch.call(undefined, input, init as RequestInit);
       }
       const policy = toPolicy(this.#policy, args.policy);
-      return new Call(this.#shared, policy, args).run(args.bodyOwner);
+      return new Call(this.#context, policy, args).run(args.bodyOwner);
     } catch (error) {
       return Promise.reject(error);
     }
@@ -122,12 +122,12 @@ export class HttpClient implements AsyncDisposable {
     const isText = typeof origin === "string" || origin instanceof URL;
     const url = isText ? toHttpUrl(origin, baseUrl) : undefined;
     if (!url) throw notHttp("warm up", "origin", origin);
-    await this.#shared.pools.get(url.origin).warmup(count);
+    await this.#context.pools.get(url.origin).warmup(count);
   }
 
   /** The sum over the pools of all origins. */
   stats(): PoolStats {
-    return this.#shared.pools.stats();
+    return this.#context.pools.stats();
   }
 
   /**
@@ -135,9 +135,9 @@ export class HttpClient implements AsyncDisposable {
    * may finish within the grace, and are then aborted.
    */
   async close(options: CloseOptions = {}): Promise<void> {
-    const closing = this.#shared.pools.close({ graceMs: toGraceMs(options) });
-    this.#shared.pauses.endAll();
-    this.#shared.timers.close();
+    const closing = this.#context.pools.close({ graceMs: toGraceMs(options) });
+    this.#context.delays.endAll();
+    this.#context.timers.close();
     await closing;
   }
 

@@ -4,16 +4,16 @@ import { type Lease, SlotLease } from "../../pool/lease.ts";
 import { showMs } from "../../internal/text.ts";
 import { now, type Timer } from "../../internal/timer.ts";
 import {
-  type Answer,
   type DirectConnection,
   directOf,
-  type Listener,
+  type ResponseListener,
+  type ResponseParts,
 } from "./stream.ts";
 import { HttpTimeoutError } from "./errors.ts";
 import type { Policy } from "./options.ts";
 import { describe, networkError } from "./request.ts";
 import { isShort } from "./request_body.ts";
-import type { TimerStock } from "./timer_cache.ts";
+import type { TimerCache } from "./timer_cache.ts";
 import type { HttpConnection, HttpRequest } from "./transport.ts";
 
 /** How long the rest of an unwanted body may take, to save its socket. */
@@ -36,7 +36,7 @@ export class Exchange {
   /** Told of a failure. It is whoever waits for the server at the time. */
   onFail: ((error: unknown) => void) | undefined;
   /** Where the request was made, for the report if its body is forgotten. */
-  origin: Error | undefined;
+  callSite: Error | undefined;
   /** How much of the body has arrived. */
   bodyBytes = 0;
   isOver = false;
@@ -46,7 +46,7 @@ export class Exchange {
   readonly #direct: DirectConnection | undefined;
   /** Tells the transport that the response is no longer wanted. */
   #controller: Pick<AbortController, "abort"> | undefined;
-  readonly #timers: TimerStock;
+  readonly #timers: TimerCache;
   readonly #timer: Timer;
   readonly #unwatch: (() => void) | undefined;
   #onEnd: (() => void)[] | undefined;
@@ -63,7 +63,7 @@ export class Exchange {
     request: HttpRequest,
     policy: Policy,
     signal: AbortSignal | undefined,
-    timers: TimerStock,
+    timers: TimerCache,
   ) {
     this.connection = lease.connection;
     this.#direct = directOf(this.connection);
@@ -81,7 +81,7 @@ export class Exchange {
   }
 
   /** Sends the request. A throw is the transport's refusal, and ends nothing. */
-  send(needsNewSocket: boolean): Promise<Response | Answer> {
+  send(needsNewSocket: boolean): Promise<Response | ResponseParts> {
     if (this.#direct) return this.#sendDirect(this.#direct, needsNewSocket);
     this.#upload = this.#request.body;
     const { signal } = this.#controller = new AbortController();
@@ -170,9 +170,9 @@ export class Exchange {
   #sendDirect(
     direct: DirectConnection,
     needsNewSocket: boolean,
-  ): Promise<Answer> {
-    let listener!: Listener;
-    const answer = new Promise<Answer>((resolve, reject) =>
+  ): Promise<ResponseParts> {
+    let listener!: ResponseListener;
+    const answer = new Promise<ResponseParts>((resolve, reject) =>
       listener = { resolve, reject }
     );
     direct.send(this.#request, listener, needsNewSocket);
@@ -231,7 +231,7 @@ export class Exchange {
       chunk: "no more of its body came",
       reader: "nobody read or cancelled its body",
     }[awaited];
-    if (awaited === "reader") SlotLease.reportLeak(this.#lease, this.origin!);
+    if (awaited === "reader") SlotLease.reportLeak(this.#lease, this.callSite!);
     this.fail(
       new HttpTimeoutError(
         `Cannot finish ${describe(this.#request)}: ${lack} for ` +

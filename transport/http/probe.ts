@@ -28,10 +28,10 @@ export interface AttemptWatcher {
   leased(connection: HttpConnection): void;
   /** Calls `send`, with the trace's headers on the request. It throws what that does. */
   sending<T>(send: () => T): T;
-  /** If it may redirect, its outcome is not known before `judged`. */
-  answered(head: ResponseHead, mayRedirect: boolean): void;
+  /** If it may redirect, its outcome is not known before `redirectDecided`. */
+  responded(head: ResponseHead, mayRedirect: boolean): void;
   /** Its redirect is followed, left to the caller, or fails. Only the first counts. */
-  judged(failure?: Failure): void;
+  redirectDecided(failure?: Failure): void;
   /** Called once, when the slot has gone back or could not be had. */
   ended(failure: Failure, bodyBytes: number): void;
 }

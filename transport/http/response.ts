@@ -1,7 +1,7 @@
 import type { ResponseHead } from "./stream.ts";
 
 /** What a response knows beyond its body and headers. */
-type Origin = Pick<
+type Metadata = Pick<
   Response,
   "url" | "redirected" | "type" | "status" | "statusText"
 >;
@@ -14,20 +14,20 @@ const twins = new WeakMap<ReadableStream, Response>();
  * `url`, `redirected`, `type` or a status above 599, so these are overridden.
  */
 class PooledResponse extends Response {
-  readonly #origin: Origin;
+  readonly #metadata: Metadata;
 
   constructor(
     body: BodyInit | null,
     headers: ResponseHead["headers"],
-    origin: Origin,
+    metadata: Metadata,
   ) {
-    const { status, statusText } = origin;
+    const { status, statusText } = metadata;
     super(body, {
       status: status <= 599 ? status : 502,
       statusText: /^[ -~]*$/.test(statusText) ? statusText : "",
       headers: Array.isArray(headers) ? undefined : headers as Headers,
     });
-    this.#origin = origin;
+    this.#metadata = metadata;
     if (!Array.isArray(headers)) return;
     // On Deno this takes a seventh of the time that the constructor does.
     const own = this.headers;
@@ -37,7 +37,7 @@ class PooledResponse extends Response {
   override clone(): Response {
     const twin = super.clone();
     if (this.body) twins.set(this.body, twin);
-    return new PooledResponse(twin.body, this.headers, this.#origin);
+    return new PooledResponse(twin.body, this.headers, this.#metadata);
   }
 
   static {
@@ -55,9 +55,9 @@ class PooledResponse extends Response {
         configurable: true,
         enumerable: true,
         get(this: PooledResponse) {
-          // Node's constructor reads `status`, before there is an origin.
-          return #origin in this
-            ? this.#origin[name]
+          // Node's constructor reads `status`, before there is metadata.
+          return #metadata in this
+            ? this.#metadata[name]
             : Reflect.get(Response.prototype, name, this);
         },
       });

@@ -1,5 +1,5 @@
 import { concat } from "../codec/bytes.ts";
-import type { Answer, BodySource } from "./stream.ts";
+import type { BodySource, ResponseParts } from "./stream.ts";
 import { ChunkReader } from "./fetch/chunk_reader.ts";
 import type { Exchange } from "./exchange.ts";
 
@@ -17,7 +17,7 @@ const MAX_READ_BYTES = 256 * 1024;
 
 /** Takes over the body of `source`, and ends `exchange` when that ends. */
 export function takeOver(
-  source: Response | Answer,
+  source: Response | ResponseParts,
   exchange: Exchange,
   awaitsSmall: boolean,
 ): Promise<BodyInit> | BodyInit | null {
@@ -42,7 +42,7 @@ export function takeOver(
 }
 
 function takeOverAnswer(
-  { content, length }: Answer,
+  { content, length }: ResponseParts,
   exchange: Exchange,
   awaitsSmall: boolean,
 ): Promise<BodyInit> | BodyInit | null {
@@ -94,7 +94,7 @@ function relay(
   head: Uint8Array[],
   exchange: Exchange,
 ): BodyInit {
-  exchange.origin = new Error();
+  exchange.callSite = new Error();
   return new Relay(reader, head, exchange).stream;
 }
 

@@ -3,12 +3,12 @@ import { runtime } from "../../internal/workerd/mod.ts";
 import { now, Timer } from "../../internal/timer.ts";
 
 /** The back-offs of one client, which closing it cuts short. */
-export class Pauses {
+export class RetryDelays {
   /** How to end each pause, and when it ends by itself. */
   readonly #wakers = new Map<() => void, number>();
   #isEnded = false;
 
-  async pause(ms: number, signal: AbortSignal | undefined): Promise<void> {
+  async wait(ms: number, signal: AbortSignal | undefined): Promise<void> {
     if (this.#isEnded) return;
     let wake!: () => void;
     const woken = runtime.promise((resolve) => wake = resolve);

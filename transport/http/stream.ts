@@ -28,7 +28,7 @@ export interface ResponseHead {
 }
 
 /** A response in parts. */
-export interface Answer extends ResponseHead {
+export interface ResponseParts extends ResponseHead {
   /** Bytes, if all have arrived. */
   readonly content: Uint8Array | BodySource | null;
   /** The size of `content`; `Infinity` if it is not known. */
@@ -36,8 +36,8 @@ export interface Answer extends ResponseHead {
 }
 
 /** Whoever waits for a response. */
-export interface Listener {
-  resolve(answer: Answer): void;
+export interface ResponseListener {
+  resolve(answer: ResponseParts): void;
   reject(error: unknown): void;
 }
 
@@ -46,7 +46,11 @@ export interface DirectConnection {
    * As `exchange`.
    * @param needsNewSocket Whether an old socket has just failed this request.
    */
-  send(request: HttpRequest, listener: Listener, needsNewSocket: boolean): void;
+  send(
+    request: HttpRequest,
+    listener: ResponseListener,
+    needsNewSocket: boolean,
+  ): void;
   /** As the abort of `exchange`'s signal. */
   abort(reason: unknown): void;
   /** Set if an upload goes on after its response. It rejects if that is cut short. */

@@ -5,7 +5,7 @@ import { Timer } from "../../internal/timer.ts";
  * Lends out timers that are still set, since setting one for each request would
  * cost a twentieth of it. It keeps no more than were ever in use at once.
  */
-export class TimerStock {
+export class TimerCache {
   readonly #spares: Timer[] = [];
   /** In a Worker, a timer is of use only to the request that set it. */
   #keepsSpares = runtime.sharesTime;

@@ -1,9 +1,9 @@
 import { createSocket, type Socket, type SocketOptions } from "node:dgram";
 import { isIpv6 } from "../udp/address.ts";
-import type { Binding, Endpoint, UdpAddress } from "../udp/datagram.ts";
+import type { Binding, DatagramSocket, UdpAddress } from "../udp/datagram.ts";
 
 /** Binds a socket of `node:dgram`. Deno's own UDP needs an unstable flag. */
-export async function bind(binding: Binding): Promise<Endpoint> {
+export async function bind(binding: Binding): Promise<DatagramSocket> {
   const { hostname, port, reuseAddress = false } = binding;
   const family = isIpv6(hostname) ? 6 : 4;
   const socket = createSocket(
@@ -23,7 +23,7 @@ export async function bind(binding: Binding): Promise<Endpoint> {
       socket.bind({ address: hostname, port, exclusive: true }, resolve);
     });
     configure(socket, binding);
-    return new DgramEndpoint(socket);
+    return new DgramSocket(socket);
   } catch (error) {
     await close(socket);
     throw error;
@@ -43,7 +43,7 @@ function close(socket: Socket): Promise<void> {
   return new Promise<void>((resolve) => socket.close(resolve)).catch(() => {});
 }
 
-class DgramEndpoint implements Endpoint {
+class DgramSocket implements DatagramSocket {
   readonly address: UdpAddress;
   readonly #socket: Socket;
   /** Rejects the sends under way, whose callbacks a close may swallow. */
@@ -55,7 +55,7 @@ class DgramEndpoint implements Endpoint {
     this.#socket = socket;
   }
 
-  listen(...[onDatagram, onError]: Parameters<Endpoint["listen"]>): void {
+  listen(...[onDatagram, onError]: Parameters<DatagramSocket["listen"]>): void {
     this.#socket.on("error", onError);
     this.#socket.on(
       "message",

@@ -2,7 +2,7 @@ import { Resolver } from "node:dns/promises";
 import { untilAborted } from "../../internal/abort.ts";
 import { showMs } from "../../internal/text.ts";
 import { within } from "../../internal/within.ts";
-import type { Answer, Lookup } from "../net/dns/name_cache.ts";
+import type { DnsAnswer, Lookup } from "../net/dns/name_cache.ts";
 
 export type Family = 4 | 6;
 
@@ -10,7 +10,7 @@ export type Family = 4 | 6;
 const TRIES = 2;
 const MAX_TRY_MS = 2 ** 31 - 1;
 const LOOPBACK = { 4: "127.0.0.1", 6: "::1" };
-const NO_ADDRESS: Answer = { addresses: [], ttlMs: Infinity };
+const NO_ADDRESS: DnsAnswer = { addresses: [], ttlMs: Infinity };
 
 /** Asks each of `nameServers` in turn, or the system's, until one has an address. */
 export function dnsLookup(
@@ -31,7 +31,7 @@ export function dnsLookup(
         families.map((family) => ask(server, name, family, timeoutMs, signal)),
       );
       signal.throwIfAborted();
-      const answers: Answer[] = [];
+      const answers: DnsAnswer[] = [];
       for (const result of results) {
         if (result.status === "fulfilled") answers.push(result.value);
         else failure = result.reason;
@@ -54,7 +54,7 @@ async function ask(
   family: Family,
   timeoutMs: number,
   signal: AbortSignal,
-): Promise<Answer> {
+): Promise<DnsAnswer> {
   // One for each query, because `cancel` ends all the queries of a Resolver.
   const resolver = new Resolver({
     timeout: Math.min(Math.ceil(timeoutMs / TRIES), MAX_TRY_MS),

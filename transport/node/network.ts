@@ -6,7 +6,7 @@ import { showError } from "../../internal/text.ts";
 import type { Network, StartTls, TcpTarget } from "../net/network.ts";
 import { withoutBrackets } from "../net/ip.ts";
 import type { TlsSettings } from "../net/tls_rules.ts";
-import { hearingOut } from "./write_errors.ts";
+import { deferWriteErrors } from "./write_errors.ts";
 import { NodeSocket } from "./socket.ts";
 import { forTls } from "./tls_carrier.ts";
 
@@ -26,7 +26,7 @@ async function connect(
   await whenReady(stream, "connect", signal);
   stream.setNoDelay(true);
   if (keepAlive) stream.setKeepAlive(true);
-  return new NodeSocket(hearingOut(stream));
+  return new NodeSocket(deferWriteErrors(stream));
 }
 
 async function connectUnix(
@@ -36,7 +36,7 @@ async function connectUnix(
   const stream = net.connect({ path, allowHalfOpen: true });
   await whenReady(stream, "connect", signal);
   // Node does not tell where a Unix socket leads.
-  return new NodeSocket(hearingOut(stream), { remoteAddress: { path } });
+  return new NodeSocket(deferWriteErrors(stream), { remoteAddress: { path } });
 }
 
 function planTls(action: string, settings: TlsSettings): StartTls<NodeSocket> {
@@ -64,7 +64,7 @@ function planTls(action: string, settings: TlsSettings): StartTls<NodeSocket> {
       Object.assign(stream, { getPeerCertificate: peer });
       await whenReady(stream, "secureConnect", signal);
       return {
-        socket: new NodeSocket(hearingOut(stream), {}, socket),
+        socket: new NodeSocket(deferWriteErrors(stream), {}, socket),
         alpnProtocol: stream.alpnProtocol || undefined,
       };
     } catch (error) {

@@ -2,13 +2,13 @@ import type net from "node:net";
 import { now, Timer } from "../../internal/timer.ts";
 
 /** The input has all arrived by then, so only a stream that is paused takes this long. */
-const PATIENCE_MS = 100;
+const MAX_DEFER_MS = 100;
 
 /**
  * A failed write destroys a stream with its input unread, which may hold the
  * peer's reason for closing. This holds the failure back until that is read.
  */
-export function hearingOut(stream: net.Socket): net.Socket {
+export function deferWriteErrors(stream: net.Socket): net.Socket {
   const write = stream._write;
   stream._write = (chunk, encoding, done) =>
     write.call(stream, chunk, encoding, (error) => {
@@ -22,7 +22,7 @@ export function hearingOut(stream: net.Socket): net.Socket {
         stream.off("end", fail).off("close", fail);
         done(error);
       }
-      timer.ringBy(now() + PATIENCE_MS);
+      timer.ringBy(now() + MAX_DEFER_MS);
       stream.on("end", fail).on("close", fail);
     });
   return stream;

@@ -133,7 +133,7 @@ export function udpTransport<In, Out>(
     // A time-out closes a channel, so the next one moves on from a dead address.
     const peer = { hostname: toPeerIp(ips[turn++ % ips.length]!), port };
     const start = now();
-    const endpoint = await runtime.bind({
+    const bound = await runtime.bind({
       hostname: localIp ?? localIpFor(peer.hostname),
       port: localPort,
       broadcast,
@@ -141,7 +141,7 @@ export function udpTransport<In, Out>(
       multicastTtl,
     });
     const isGroup = broadcast || isMulticast(peer.hostname);
-    const socket = new UdpSocket(endpoint, peer, isGroup);
+    const socket = new UdpSocket(bound, peer, isGroup);
     observer?.emit({
       type: "connect",
       address: socket.remoteAddress,

@@ -17,7 +17,7 @@ export interface UdpAddress {
   port: number;
 }
 
-/** How to bind an endpoint. */
+/** How to bind a socket. */
 export interface Binding extends UdpAddress {
   readonly reuseAddress?: boolean | undefined;
   readonly broadcast?: boolean | undefined;
@@ -28,14 +28,14 @@ export interface Binding extends UdpAddress {
 }
 
 /** A bound UDP socket. It never keeps the process alive. */
-export interface Endpoint {
+export interface DatagramSocket {
   readonly address: UdpAddress;
   /** `bytes` may be a view on a much larger buffer. Earlier input is dropped. */
   listen(
     onDatagram: (bytes: Uint8Array, hostname: string, port: number) => void,
     onError: (error: unknown) => void,
   ): void;
-  /** It never throws, and rejects if the endpoint is closed first. */
+  /** It never throws, and rejects if the socket is closed first. */
   send(bytes: Uint8Array, to: UdpAddress): Promise<void>;
   /** Called once. It never rejects. */
   close(): Promise<void>;
@@ -43,7 +43,7 @@ export interface Endpoint {
 
 /** What a runtime provides. */
 export interface UdpRuntime {
-  bind(binding: Binding): Promise<Endpoint>;
+  bind(binding: Binding): Promise<DatagramSocket>;
   readonly lookup: Resolve;
 }
 

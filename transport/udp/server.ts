@@ -22,7 +22,7 @@ import { findIps, IP_ADDRESS, isMulticast } from "./address.ts";
 import {
   Backlog,
   datagramCodec,
-  type Endpoint,
+  type DatagramSocket,
   type UdpAddress,
   type UdpRuntime,
 } from "./datagram.ts";
@@ -107,14 +107,14 @@ export async function startUdpServer<In, Out>(
       `Cannot ${action}: multicastInterface needs a multicast group as hostname`,
     );
   }
-  const endpoint = await runtime.bind({
+  const socket = await runtime.bind({
     hostname: ip,
     port,
     group,
     multicastInterface,
     reuseAddress: options.reuseAddress,
   });
-  return new UdpServer(endpoint, options, handler);
+  return new UdpServer(socket, options, handler);
 }
 
 interface Datagram {
@@ -125,31 +125,31 @@ interface Datagram {
 class UdpServer<In, Out> implements Server {
   readonly address: UdpAddress;
   readonly port: number;
-  readonly #endpoint: Endpoint;
+  readonly #socket: DatagramSocket;
   readonly #codec: PacketCodec<In, Out>;
   readonly #handler: UdpHandler<In, Out>;
   readonly #onError: ((error: unknown) => void) | undefined;
   readonly #backlog = new Backlog<Datagram>();
   readonly #stopping = new AbortController();
-  /** Keeps the process alive, which an endpoint does not. */
-  readonly #anchor = new Timer(() => {});
+  /** Keeps the process alive, which its socket does not. */
+  readonly #keepAliveTimer = new Timer(() => {});
   #running = 0;
   #grace: Grace | undefined;
   #isClosed = false;
 
   constructor(
-    endpoint: Endpoint,
+    socket: DatagramSocket,
     { codec, onError, maxHandlers = 1024 }: ServeUdpOptions<In, Out>,
     handler: UdpHandler<In, Out>,
   ) {
-    this.address = endpoint.address;
-    this.port = endpoint.address.port;
-    this.#endpoint = endpoint;
+    this.address = socket.address;
+    this.port = socket.address.port;
+    this.#socket = socket;
     this.#codec = datagramCodec(codec);
     this.#handler = handler;
     this.#onError = onError;
-    this.#anchor.keepAlive(true);
-    endpoint.listen((bytes, hostname, port) => {
+    this.#keepAliveTimer.keepAlive(true);
+    socket.listen((bytes, hostname, port) => {
       if (this.#grace) return;
       const datagram = { bytes, sender: { hostname, port } };
       if (this.#running < maxHandlers) this.#work(datagram);
@@ -159,12 +159,12 @@ class UdpServer<In, Out> implements Server {
 
   async close(options: CloseOptions = {}): Promise<void> {
     const graceMs = toGraceMs(options, "close server");
-    this.#grace ??= new Grace(() => this.#closeEndpoint());
+    this.#grace ??= new Grace(() => this.#closeSocket());
     this.#grace.limit(graceMs);
-    this.#anchor.cancel();
+    this.#keepAliveTimer.cancel();
     this.#backlog.clear();
     this.#stopping.abort();
-    if (this.#running === 0) this.#closeEndpoint();
+    if (this.#running === 0) this.#closeSocket();
     await this.#grace.done();
   }
 
@@ -176,7 +176,7 @@ class UdpServer<In, Out> implements Server {
     this.#running++;
     let next: Datagram | undefined = first;
     for (; next; next = this.#backlog.take()) await this.#answer(next);
-    if (--this.#running === 0 && this.#grace) this.#closeEndpoint();
+    if (--this.#running === 0 && this.#grace) this.#closeSocket();
   }
 
   async #answer({ bytes, sender }: Datagram): Promise<void> {
@@ -196,7 +196,7 @@ class UdpServer<In, Out> implements Server {
     try {
       const reply = await this.#handler(message, { ...sender }, { signal });
       if (reply === undefined || this.#isClosed) return;
-      await this.#endpoint.send(this.#codec.encode(reply).bytes, sender);
+      await this.#socket.send(this.#codec.encode(reply).bytes, sender);
     } catch (error) {
       // A handler that stops when it is told to has not failed.
       if (!signal.aborted || error !== signal.reason) this.#report(error);
@@ -208,9 +208,9 @@ class UdpServer<In, Out> implements Server {
     callListener(() => onError(error));
   }
 
-  #closeEndpoint(): void {
+  #closeSocket(): void {
     if (this.#isClosed) return;
     this.#isClosed = true;
-    this.#endpoint.close().then(() => this.#grace!.finish());
+    this.#socket.close().then(() => this.#grace!.finish());
   }
 }

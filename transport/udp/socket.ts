@@ -1,29 +1,29 @@
 import { Timer } from "../../internal/timer.ts";
 import type { MessageSocket, Packet } from "../channel/message_socket.ts";
 import { isSameHost } from "./address.ts";
-import { Backlog, type Endpoint, type UdpAddress } from "./datagram.ts";
+import { Backlog, type DatagramSocket, type UdpAddress } from "./datagram.ts";
 
-/** An endpoint that talks to one peer, or to one group. */
+/** A datagram socket that talks to one peer, or to one group. */
 export class UdpSocket implements MessageSocket {
   readonly localAddress: UdpAddress;
   readonly remoteAddress: UdpAddress;
-  readonly #endpoint: Endpoint;
+  readonly #socket: DatagramSocket;
   readonly #peer: UdpAddress;
   readonly #backlog = new Backlog<Packet>();
   /** Holds the process in the socket's place: Deno's cannot undo an `unref`. */
-  readonly #anchor = new Timer(() => {});
+  readonly #keepAliveTimer = new Timer(() => {});
   #wake: ((result: Packet | Promise<null>) => void) | undefined;
   /** What each read gives once there is no more input. */
   #end: Promise<null> | undefined;
   #isClosed = false;
 
   /** With `isGroup`, anyone may answer: a group's address never sends. */
-  constructor(endpoint: Endpoint, peer: UdpAddress, isGroup: boolean) {
-    this.#endpoint = endpoint;
+  constructor(socket: DatagramSocket, peer: UdpAddress, isGroup: boolean) {
+    this.#socket = socket;
     this.#peer = peer;
-    this.localAddress = endpoint.address;
+    this.localAddress = socket.address;
     this.remoteAddress = { ...peer };
-    endpoint.listen((bytes, hostname, port) => {
+    socket.listen((bytes, hostname, port) => {
       // Deno's `connect` does not filter senders.
       const isPeer = isGroup ||
         (port === peer.port && isSameHost(hostname, peer.hostname));
@@ -41,7 +41,7 @@ export class UdpSocket implements MessageSocket {
   }
 
   send({ bytes }: Packet): Promise<void> {
-    return this.#endpoint.send(bytes, this.#peer);
+    return this.#socket.send(bytes, this.#peer);
   }
 
   /** No FIN will come, so a closing channel must not wait for one. */
@@ -53,22 +53,22 @@ export class UdpSocket implements MessageSocket {
   close(): void {
     if (this.#isClosed) return;
     this.#isClosed = true;
-    this.#anchor.keepAlive(true);
+    this.#keepAliveTimer.keepAlive(true);
     // The last read ends when the port is free again.
     this.#endReads(
-      this.#endpoint.close().then(() => {
-        this.#anchor.cancel();
+      this.#socket.close().then(() => {
+        this.#keepAliveTimer.cancel();
         return null;
       }),
     );
   }
 
   ref(): void {
-    if (!this.#isClosed) this.#anchor.keepAlive(true);
+    if (!this.#isClosed) this.#keepAliveTimer.keepAlive(true);
   }
 
   unref(): void {
-    if (!this.#isClosed) this.#anchor.keepAlive(false);
+    if (!this.#isClosed) this.#keepAliveTimer.keepAlive(false);
   }
 
   #endReads(end: Promise<null>): void {

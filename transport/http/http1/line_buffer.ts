@@ -8,7 +8,7 @@ const PIECE_BYTES = 4096;
 const decoder = new TextDecoder();
 
 /** Gathers text over any number of reads, and looks at each byte once. */
-export class Gatherer {
+export class LineBuffer {
   /** The bytes gathered since the last `take`. */
   length = 0;
   /** The lines begun in them, apart from blank and folded ones. */

@@ -18,7 +18,7 @@ const EXPECTS_BODY = /^(POST|PUT|PATCH)$/i;
 const slab = new Slab();
 
 /** What is the same for all requests to one origin. */
-export interface Addressee {
+export interface OriginSettings {
   /** The origin's host and port, for the Host header. */
   readonly host: string;
   readonly allowHost: boolean;
@@ -39,7 +39,7 @@ export interface Message {
 }
 
 /** @throws {TypeError} If any part of the request would break out of its line. */
-export function toMessage(request: HttpRequest, to: Addressee): Message {
+export function toMessage(request: HttpRequest, to: OriginSettings): Message {
   const { method, url, body } = request;
   if (!TOKEN.test(method)) throw unsendable(`method ${show(method)}`);
   const given = readHeaders(request.headers);
@@ -102,7 +102,7 @@ function isOurs(name: string): boolean {
 function defaultLines(
   given: Map<string, string>,
   url: URL,
-  to: Addressee,
+  to: OriginSettings,
   content: Content | undefined,
 ): string {
   const line = (name: string, value: string | undefined) =>

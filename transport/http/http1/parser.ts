@@ -1,5 +1,5 @@
 import { checkClear, checkTrailers, parseFields } from "./fields.ts";
-import { Gatherer } from "./line_buffer.ts";
+import { LineBuffer } from "./line_buffer.ts";
 import { type Head, toHead } from "./head.ts";
 import { type Limits, malformed, overLimit } from "./limits.ts";
 
@@ -28,7 +28,7 @@ export class ResponseParser {
   head: Head | undefined = undefined;
   readonly #limits: Limits;
   readonly #isBodiless: boolean;
-  readonly #text = new Gatherer();
+  readonly #text = new LineBuffer();
   #state: State = "start";
   /** What is left of the body or the chunk. */
   #left = 0;

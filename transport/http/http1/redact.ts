@@ -9,11 +9,11 @@ const STAR = 42;
  * read or write with stars for the values of secret headers. It knows only
  * lines, so it also hides what looks like such a header in a body.
  */
-export function concealer(): (bytes: Uint8Array) => Uint8Array {
+export function redactor(): (bytes: Uint8Array) => Uint8Array {
   /** The line so far, while it may still be a header's name. */
   let name: string | undefined = "";
   let isSecret = false;
-  function conceal(byte: number): number {
+  function redact(byte: number): number {
     const char = String.fromCharCode(byte);
     if (char === "\n") name = "";
     if (char === "\n" || char === "\r") return byte;
@@ -26,5 +26,5 @@ export function concealer(): (bytes: Uint8Array) => Uint8Array {
       : name + char;
     return byte;
   }
-  return (bytes) => bytes.map(conceal);
+  return (bytes) => bytes.map(redact);
 }

@@ -1,5 +1,5 @@
 import { concat, Slab } from "../../codec/bytes.ts";
-import type { BodySource, Listener } from "../stream.ts";
+import type { BodySource, ResponseListener } from "../stream.ts";
 import { networkError } from "../request.ts";
 import type { HttpRequest } from "../transport.ts";
 import { canDecode, decode, type Decoders } from "./decode.ts";
@@ -11,26 +11,26 @@ import { ResponseParser } from "./parser.ts";
 /** A `Response` copies its bytes, so no view on this reaches a caller. */
 const slab = new Slab();
 
-export interface TurnSettings {
+export interface ReaderSettings {
   readonly limits: Limits;
   /** Unset if responses are not decoded. */
   readonly decoders: Decoders | undefined;
 }
 
 /** One response on its way from a socket's bytes to the caller who asked. */
-export class Turn {
+export class ResponseReader {
   readonly request: HttpRequest;
   readonly parser: ResponseParser;
   readonly #decoders: Decoders | undefined;
   readonly #onCancel: (reason: unknown) => void;
   /** Unset once it has been told. */
-  #listener: Listener | undefined;
+  #listener: ResponseListener | undefined;
   #download: Download | undefined;
 
   constructor(
     request: HttpRequest,
-    { limits, decoders }: TurnSettings,
-    listener: Listener,
+    { limits, decoders }: ReaderSettings,
+    listener: ResponseListener,
     onCancel: (reason: unknown) => void,
   ) {
     this.request = request;
@@ -50,7 +50,7 @@ export class Turn {
       const isEncoded = head.framing !== "none" &&
         this.#decoders !== undefined && canDecode(head.codings, this.#decoders);
       if (isDone && !isEncoded) {
-        this.#answer(head, head.framing === "none" ? null : gather(pieces));
+        this.#respond(head, head.framing === "none" ? null : gather(pieces));
         return used;
       }
       this.#startDownload(head, isEncoded);
@@ -84,12 +84,12 @@ export class Turn {
 
   #startDownload(head: Head, isEncoded: boolean): void {
     const download = this.#download = new Download(this.#onCancel);
-    if (!isEncoded) return this.#answer(head, download);
+    if (!isEncoded) return this.#respond(head, download);
     // They would be untrue of what is read, and of a response that is served on.
     const headers = head.headers.filter(([name]) =>
       name !== "content-encoding" && name !== "content-length"
     );
-    this.#answer(
+    this.#respond(
       { ...head, headers, framing: "chunked" },
       decode(
         download,
@@ -101,7 +101,7 @@ export class Turn {
     );
   }
 
-  #answer(
+  #respond(
     { status, statusText, headers, framing }: Head,
     content: Uint8Array | BodySource | null,
     encodedLength?: number,

@@ -4,13 +4,13 @@ import type { Observer } from "../../net/observer.ts";
 import { ReadBuffer } from "../../net/read_buffer.ts";
 import type { Socket } from "../../net/socket.ts";
 import { Writer } from "../../net/writer.ts";
-import type { Listener } from "../stream.ts";
+import type { ResponseListener } from "../stream.ts";
 import { networkError } from "../request.ts";
 import type { HttpRequest } from "../transport.ts";
-import { concealer } from "./redact.ts";
+import { redactor } from "./redact.ts";
 import { saysKeepAlive } from "./head.ts";
 import type { Message } from "./message.ts";
-import { Turn, type TurnSettings } from "./response_reader.ts";
+import { type ReaderSettings, ResponseReader } from "./response_reader.ts";
 import { Upload } from "./upload.ts";
 
 /** A request must not meet the close of a server whose time has just run out. */
@@ -20,9 +20,9 @@ const NEW_MS = 10;
 /** How long a server may take no more of an upload, once it has answered. */
 const STALL_MS = 2_000;
 
-export interface WireSettings extends TurnSettings {
+export interface SessionSettings extends ReaderSettings {
   /** Whether the wiretap is kept from seeing credentials. */
-  readonly conceals: boolean;
+  readonly redacts: boolean;
   /** Whether the peer is a proxy that forwards each request. */
   readonly isForwarded: boolean;
   poll(): Promise<void>;
@@ -33,20 +33,20 @@ export interface WireSettings extends TurnSettings {
  * a body waits for its reader, so that a FIN, a reset or stray bytes are seen
  * at once. Whatever leaves it in doubt ends it.
  */
-export class Wire {
+export class Http1Session {
   /** Whether the last request failed before any of it was written. */
   wasUnsent = false;
   /** Set if an upload goes on after its response. It rejects if that is cut short. */
   lingering: Promise<void> | undefined;
   wroteAt = -Infinity;
   readonly #socket: Socket;
-  readonly #settings: WireSettings;
+  readonly #settings: SessionSettings;
   readonly #evict: (reason: unknown) => void;
   readonly #observer: Observer | undefined;
   readonly #writer: Writer<(() => void) | undefined>;
   readonly #reading: Promise<void>;
   readonly #timer = new Timer((time) => this.#ring(time));
-  #turn: Turn | undefined;
+  #reader: ResponseReader | undefined;
   #upload: Upload | undefined;
   #endLingering: ((outcome?: Promise<never>) => void) | undefined;
   #newUntil = now() + NEW_MS;
@@ -55,13 +55,13 @@ export class Wire {
   /** Whether it can carry no further request, though it may finish this one. */
   #isSpent = false;
   /** Set while bytes may yet show behind a response that filled its last read. */
-  #doubt: Promise<void> | undefined;
+  #strayCheck: Promise<void> | undefined;
   #writeFailure: unknown;
   #ending: { readonly cause: unknown } | undefined;
 
   constructor(
     socket: Socket,
-    settings: WireSettings,
+    settings: SessionSettings,
     evict: (reason: unknown) => void,
     observer: Observer | undefined,
   ) {
@@ -79,7 +79,7 @@ export class Wire {
   }
 
   get isReusable(): boolean {
-    return !this.#isSpent && !this.#turn && !this.#upload &&
+    return !this.#isSpent && !this.#reader && !this.#upload &&
       (this.#due === Infinity || now() < this.#due);
   }
 
@@ -92,9 +92,13 @@ export class Wire {
     return this.#socket.whyUnusable?.() !== undefined;
   }
 
-  send(request: HttpRequest, message: Message, listener: Listener): void {
-    if (this.#doubt) {
-      this.#doubt.then(() => this.send(request, message, listener))
+  send(
+    request: HttpRequest,
+    message: Message,
+    listener: ResponseListener,
+  ): void {
+    if (this.#strayCheck) {
+      this.#strayCheck.then(() => this.send(request, message, listener))
         .catch((error) => listener.reject(error));
       return;
     }
@@ -103,7 +107,12 @@ export class Wire {
       const cause = this.#ending?.cause ?? closed("the connection is not free");
       return listener.reject(networkError(request, cause));
     }
-    this.#turn = new Turn(request, this.#settings, listener, this.abort);
+    this.#reader = new ResponseReader(
+      request,
+      this.#settings,
+      listener,
+      this.abort,
+    );
     this.#isSpent = message.isLast;
     this.#due = Infinity;
     this.#newUntil = 0;
@@ -128,7 +137,7 @@ export class Wire {
     this.#ending = { cause: reason };
     this.#isSpent = true;
     this.#timer.cancel();
-    this.#turn?.fail(reason);
+    this.#reader?.fail(reason);
     this.#stopUpload(reason);
     this.#writer.abandon();
     // Or the process could exit before `close` has seen the last read settle.
@@ -142,9 +151,9 @@ export class Wire {
   async close(): Promise<void> {
     const cause = closed("the connection was closed");
     // Another request's promises must be neither awaited nor, if it is in the
-    // midst of a turn, settled. Its socket then closes with it.
+    // midst of an exchange, settled. Its socket then closes with it.
     if (this.isForeign) {
-      return this.#turn || this.#upload ? undefined : this.abort(cause);
+      return this.#reader || this.#upload ? undefined : this.abort(cause);
     }
     this.#end(cause);
     await Promise.all([this.#reading, this.#writer.idle()]);
@@ -165,11 +174,11 @@ export class Wire {
         tap?.(bytes);
         this.#input(bytes);
         if (count === space.length && this.isReusable) {
-          this.#doubt = this.#settings.poll().then(() =>
-            this.#doubt = undefined
+          this.#strayCheck = this.#settings.poll().then(() =>
+            this.#strayCheck = undefined
           );
         }
-        const room = this.#turn?.room();
+        const room = this.#reader?.room();
         if (room) await room;
       }
     } catch (cause) {
@@ -178,18 +187,18 @@ export class Wire {
   }
 
   #input(bytes: Uint8Array): void {
-    const turn = this.#turn;
-    const used = turn?.push(bytes) ?? 0;
-    if (turn?.parser.isDone) this.#responseEnded(turn);
+    const reader = this.#reader;
+    const used = reader?.push(bytes) ?? 0;
+    if (reader?.parser.isDone) this.#responseEnded(reader);
     if (used < bytes.length) {
       this.#break(closed("the server sent bytes that answer no request"));
     }
   }
 
-  #responseEnded(turn: Turn): void {
-    const head = turn.parser.head!;
+  #responseEnded(reader: ResponseReader): void {
+    const head = reader.parser.head!;
     const { status, keepAliveMs } = head;
-    this.#turn = undefined;
+    this.#reader = undefined;
     this.#socket.unref();
     // Some proxies, such as tinyproxy, close after each response without a word.
     this.#isSpent ||= keepAliveMs === 0 ||
@@ -208,12 +217,12 @@ export class Wire {
   }
 
   #peerClosed(): void {
-    const turn = this.#turn;
+    const reader = this.#reader;
     // The write has taken a reset for itself, and left the read only an end.
     if (this.#writeFailure) throw this.#writeFailure;
     const cause = closed("the server closed the connection");
-    if (turn && !turn.parser.hasBegun) throw cause;
-    turn?.end();
+    if (reader && !reader.parser.hasBegun) throw cause;
+    reader?.end();
     this.#end(cause);
   }
 
@@ -270,7 +279,7 @@ export class Wire {
 
   #end(cause: unknown): void {
     if (this.#ending) return;
-    this.#turn?.fail(networkError(this.#turn.request, cause));
+    this.#reader?.fail(networkError(this.#reader.request, cause));
     this.abort(cause);
     this.#evict(cause);
   }
@@ -278,8 +287,8 @@ export class Wire {
   #tap(type: "read" | "write"): ((bytes: Uint8Array) => void) | undefined {
     const observer = this.#observer;
     if (!observer) return undefined;
-    const conceal = this.#settings.conceals ? concealer() : undefined;
-    return (bytes) => observer.traffic(type, conceal?.(bytes) ?? bytes);
+    const redact = this.#settings.redacts ? redactor() : undefined;
+    return (bytes) => observer.traffic(type, redact?.(bytes) ?? bytes);
   }
 }
 

@@ -1,31 +1,31 @@
 import { watchAbort } from "../../../internal/abort.ts";
 import { ConnectionClosedError } from "../../net/errors.ts";
 import {
-  type Answer,
   type BodySource,
   DIRECT,
   type DirectConnection,
-  type Listener,
+  type ResponseListener,
+  type ResponseParts,
 } from "../stream.ts";
 import { networkError } from "../request.ts";
 import { toResponse } from "../response.ts";
 import type { HttpConnection, HttpRequest } from "../transport.ts";
-import { type Addressee, toMessage } from "./message.ts";
-import type { Wire } from "./session.ts";
+import { type OriginSettings, toMessage } from "./message.ts";
+import type { Http1Session } from "./session.ts";
 
 /** What a slot of `http1` holds: one socket. */
 export class Http1Connection implements HttpConnection, DirectConnection {
-  wire: Wire;
-  readonly #to: Addressee;
-  readonly #open: (signal: AbortSignal) => Promise<Wire>;
+  session: Http1Session;
+  readonly #to: OriginSettings;
+  readonly #open: (signal: AbortSignal) => Promise<Http1Session>;
   #reopening: AbortController | undefined;
 
   constructor(
-    wire: Wire,
-    to: Addressee,
-    open: (signal: AbortSignal) => Promise<Wire>,
+    session: Http1Session,
+    to: OriginSettings,
+    open: (signal: AbortSignal) => Promise<Http1Session>,
   ) {
-    this.wire = wire;
+    this.session = session;
     this.#to = to;
     this.#open = open;
   }
@@ -35,30 +35,36 @@ export class Http1Connection implements HttpConnection, DirectConnection {
   }
 
   get lingering(): Promise<void> | undefined {
-    return this.wire.lingering;
+    return this.session.lingering;
   }
 
   get wroteAt(): number {
-    return this.wire.wroteAt;
+    return this.session.wroteAt;
   }
 
-  send(request: HttpRequest, listener: Listener, needsNewSocket = false): void {
+  send(
+    request: HttpRequest,
+    listener: ResponseListener,
+    needsNewSocket = false,
+  ): void {
     const message = toMessage(request, this.#to);
     // In a Worker a slot passes between requests, and a socket cannot.
-    if (!this.wire.isForeign && (!needsNewSocket || this.wire.isNew)) {
-      return this.wire.send(request, message, listener);
+    if (!this.session.isForeign && (!needsNewSocket || this.session.isNew)) {
+      return this.session.send(request, message, listener);
     }
     // Left open, it would be outside the cap, and its end would evict the slot.
-    this.wire.abort(new ConnectionClosedError("a new socket took its place"));
-    this.wire.wasUnsent = true;
+    this.session.abort(
+      new ConnectionClosedError("a new socket took its place"),
+    );
+    this.session.wasUnsent = true;
     const { signal } = this.#reopening = new AbortController();
-    this.#open(signal).then((wire) => {
+    this.#open(signal).then((session) => {
       this.#reopening = undefined;
       if (signal.aborted) {
-        wire.abort(signal.reason);
+        session.abort(signal.reason);
         throw signal.reason;
       }
-      (this.wire = wire).send(request, message, listener);
+      (this.session = session).send(request, message, listener);
     }).catch((cause) => {
       this.#reopening = undefined;
       listener.reject(
@@ -69,7 +75,7 @@ export class Http1Connection implements HttpConnection, DirectConnection {
 
   abort(reason: unknown): void {
     this.#reopening?.abort(reason);
-    if (!this.wire.isForeign) this.wire.abort(reason);
+    if (!this.session.isForeign) this.session.abort(reason);
   }
 
   /** The client itself uses `send`. This is for a transport that wraps `http1`. */
@@ -78,7 +84,7 @@ export class Http1Connection implements HttpConnection, DirectConnection {
     const unwatch = watchAbort(signal, () => this.abort(signal.reason));
     const finish = () => Promise.resolve(this.lingering).then(unwatch, unwatch);
     try {
-      const answer = await new Promise<Answer>((resolve, reject) =>
+      const answer = await new Promise<ResponseParts>((resolve, reject) =>
         this.send(request, { resolve, reject })
       );
       const { content } = answer;
@@ -95,7 +101,7 @@ export class Http1Connection implements HttpConnection, DirectConnection {
   }
 
   wasUnsent(): boolean {
-    return this.wire.wasUnsent;
+    return this.session.wasUnsent;
   }
 }
 

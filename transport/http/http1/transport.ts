@@ -14,10 +14,10 @@ import type { HttpTransport } from "../transport.ts";
 import { Http1Connection } from "./stream.ts";
 import { acceptEncoding, type Decoders } from "./decode.ts";
 import { DEFAULT_LIMITS, LIMIT_RULES } from "./limits.ts";
-import type { Addressee } from "./message.ts";
+import type { OriginSettings } from "./message.ts";
 import { type Http1Options, toHttp1Options } from "./options.ts";
 import { type ProxyFor, proxyFromEnv } from "../../net/proxy/env.ts";
-import { Wire, type WireSettings } from "./session.ts";
+import { Http1Session, type SessionSettings } from "./session.ts";
 
 export const ACTION = "create http1 transport";
 
@@ -45,7 +45,7 @@ export function http1Transport<P extends Socket, S extends Socket>(
     decoders,
     poll: runtime.poll ??
       (() => new Promise<void>((resolve) => setTimeout(resolve))),
-    conceals: typeof wiretap === "object" ? !wiretap.showSecrets : !!wiretap,
+    redacts: typeof wiretap === "object" ? !wiretap.showSecrets : !!wiretap,
   };
   const proxyFor: ProxyFor = proxy === "env"
     ? proxyFromEnv(runtime.env)
@@ -107,16 +107,16 @@ function planWay<S extends Socket>(
 function originTransport(
   openSocket: OpenSocket,
   options: Http1Options,
-  settings: WireSettings,
-  to: Addressee,
+  settings: SessionSettings,
+  to: OriginSettings,
 ): Transport<Http1Connection> {
   return {
     async connect({ signal, evict, watchSocket }: WatchedContext) {
-      async function open(signal: AbortSignal): Promise<Wire> {
+      async function open(signal: AbortSignal): Promise<Http1Session> {
         const observer = observe(options, watchSocket?.(options.socketPath));
         try {
           const socket = await openSocket(signal, observer);
-          return new Wire(socket, settings, evict, observer);
+          return new Http1Session(socket, settings, evict, observer);
         } catch (error) {
           observer?.failedToOpen(error);
           throw error;
@@ -124,7 +124,7 @@ function originTransport(
       }
       return new Http1Connection(await open(signal), to, open);
     },
-    close: ({ wire }) => wire.close(),
-    isReusable: ({ wire }) => wire.isReusable,
+    close: ({ session }) => session.close(),
+    isReusable: ({ session }) => session.isReusable,
   };
 }

@@ -6,13 +6,13 @@ import { toAsciiName } from "../name.ts";
 import type { Resolve } from "./resolve.ts";
 
 /** What a name server said. With no address, the name has none. */
-export interface Answer {
+export interface DnsAnswer {
   readonly addresses: readonly string[];
   readonly ttlMs: number;
 }
 
 /** Asks a name server. It rejects only if it has learnt nothing. */
-export type Lookup = (name: string, signal: AbortSignal) => Promise<Answer>;
+export type Lookup = (name: string, signal: AbortSignal) => Promise<DnsAnswer>;
 
 export interface CacheLimits {
   readonly minTtlMs: number;
@@ -45,7 +45,7 @@ export function cacheNames(lookup: Lookup, limits: CacheLimits): Resolve {
     return entry.addresses;
   }
 
-  function remember(name: string, answer: Answer): readonly string[] {
+  function remember(name: string, answer: DnsAnswer): readonly string[] {
     const { addresses } = answer;
     const ttlMs = addresses.length === 0
       ? limits.negativeTtlMs
