@@ -44,8 +44,8 @@ export type {
   HttpClientOptions,
   HttpPolicyOptions,
   HttpRequestInit,
+  RedirectPolicy,
 } from "./transport/http/options.ts";
-export type { RedirectPolicy } from "./transport/http/redirect.ts";
 export type { RetryOptions } from "./transport/http/retry.ts";
 export type {
   HttpConnection,

@@ -1,5 +1,5 @@
 import { callListener } from "../internal/listener.ts";
-import type { ResponseHead } from "../transport/http/stream.ts";
+import type { ResponseParts } from "../transport/http/stream.ts";
 import type { Failure } from "../transport/http/exchange.ts";
 import type { AttemptWatcher } from "../transport/http/probe.ts";
 import type {
@@ -8,7 +8,7 @@ import type {
 } from "../transport/http/transport.ts";
 import type { Attributes, Tracer } from "./api.ts";
 import { AttemptSpan } from "./attempt_span.ts";
-import { encodedBytes, requestBytes } from "./http_attributes.ts";
+import { requestBytes } from "./http_attributes.ts";
 import type { HttpMetrics } from "./http_metrics.ts";
 import { errorType, type Labels, OTHER } from "./labels.ts";
 import type { ConnectTimeline, ConnectTimelines } from "./connect_timeline.ts";
@@ -86,10 +86,10 @@ export class Attempt implements AttemptWatcher {
       : send();
   }
 
-  responded(head: ResponseHead, mayRedirect: boolean): void {
-    this.#status = head.status;
+  responded(response: ResponseParts, mayRedirect: boolean): void {
+    this.#status = response.status;
     this.#awaitsRedirect = mayRedirect && !this.#end;
-    if (this.#settings.metrics) this.#encodedBytes = encodedBytes(head);
+    this.#encodedBytes = response.encodedLength;
   }
 
   redirectDecided(failure?: Failure): void {

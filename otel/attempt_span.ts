@@ -11,7 +11,13 @@ import {
 import { redactedUrl } from "./http_attributes.ts";
 import { OTHER } from "./labels.ts";
 import { propagate } from "./propagation.ts";
-import { nextSequence } from "./connect_timeline.ts";
+
+let lastSequence = 0;
+
+/** Orders steps and attempts. A clock is too coarse, and in a Worker stands still. */
+export function nextSequence(): number {
+  return ++lastSequence;
+}
 
 /** The span of one HTTP attempt. Once made, it is ended whatever its SDK throws. */
 export class AttemptSpan {

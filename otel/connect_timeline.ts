@@ -1,14 +1,7 @@
 import type { ChannelEvent } from "../transport/net/events.ts";
 import type { HttpConnection } from "../transport/http/transport.ts";
 import type { Attributes } from "./api.ts";
-import type { AttemptSpan } from "./attempt_span.ts";
-
-let lastSequence = 0;
-
-/** Orders steps and attempts. A clock is too coarse, and in a Worker stands still. */
-export function nextSequence(): number {
-  return ++lastSequence;
-}
+import { type AttemptSpan, nextSequence } from "./attempt_span.ts";
 
 /**
  * How a slot's socket was opened. A connect is the pool's work and may serve

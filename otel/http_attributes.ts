@@ -1,4 +1,4 @@
-import type { ResponseHead } from "../transport/http/stream.ts";
+import { parseLength } from "../transport/http/request_body.ts";
 import type { HttpRequest } from "../transport/http/transport.ts";
 
 const encoder = new TextEncoder();
@@ -26,28 +26,5 @@ export function requestBytes(
   if (body instanceof ArrayBuffer || ArrayBuffer.isView(body)) {
     return body.byteLength;
   }
-  return body ? statedLength(headers) : undefined;
-}
-
-/** The size of a body as it travelled, if that is known and it will be decoded. */
-export function encodedBytes(
-  { headers, encodedLength }: ResponseHead,
-): number | undefined {
-  return header(headers, "content-encoding")
-    ? statedLength(headers)
-    : encodedLength;
-}
-
-function statedLength(headers: ResponseHead["headers"]): number | undefined {
-  const value = header(headers, "content-length");
-  return value && /^\d{1,15}$/.test(value) ? Number(value) : undefined;
-}
-
-function header(
-  headers: ResponseHead["headers"],
-  name: string,
-): string | null | undefined {
-  return Array.isArray(headers)
-    ? headers.find(([each]) => each === name)?.[1]
-    : (headers as Headers).get(name);
+  return body ? parseLength(headers.get("content-length")) : undefined;
 }

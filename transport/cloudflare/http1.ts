@@ -1,10 +1,8 @@
 import type { Http1Options } from "../http/http1/options.ts";
 import { ACTION, http1Transport } from "../http/http1/transport.ts";
-import { directOf, socketTransports } from "../http/stream.ts";
 import type { HttpTransport } from "../http/transport.ts";
 import { decoder } from "./decoder.ts";
 import { refuseUnsupported, SHARED_NETWORK } from "./network.ts";
-import { useUtf8Headers } from "./utf8_headers.ts";
 
 /**
  * HTTP/1.1 on `cloudflare:sockets`, for an `HttpClient`. A socket belongs to the
@@ -15,7 +13,7 @@ import { useUtf8Headers } from "./utf8_headers.ts";
  * a Worker cannot set: those that `tcp` refuses, `socketPath`, or `proxy: "env"`.
  */
 export function http1(options: Http1Options = {}): HttpTransport {
-  const transportFor = http1Transport(options, {
+  const transport = http1Transport(options, {
     plain: SHARED_NETWORK,
     secure: SHARED_NETWORK,
     decoders: {
@@ -26,22 +24,10 @@ export function http1(options: Http1Options = {}): HttpTransport {
     env() {
       throw new TypeError(`Cannot ${ACTION}: a Worker cannot set proxy: "env"`);
     },
+    // A header that a Worker passes on must keep its bytes.
+    hasUtf8Headers: true,
+    checkHttps: () => refuseUnsupported("fetch", { ...options, tls: true }),
   });
   refuseUnsupported(ACTION, options);
-  const transport: HttpTransport = (origin) => {
-    if (origin.startsWith("https:")) {
-      refuseUnsupported("fetch", { ...options, tls: true });
-    }
-    const inner = transportFor(origin);
-    return {
-      ...inner,
-      async connect(context) {
-        const connection = await inner.connect(context);
-        useUtf8Headers(directOf(connection)!);
-        return connection;
-      },
-    };
-  };
-  socketTransports.add(transport);
   return transport;
 }

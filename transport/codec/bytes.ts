@@ -1,4 +1,6 @@
 const SLAB_BYTES = 8 * 1024;
+/** Far below the most arguments that a call takes. */
+const PIECE_BYTES = 4096;
 
 /**
  * Hands out small buffers as parts of a larger one, since making an
@@ -45,6 +47,26 @@ export function concat(chunks: readonly Uint8Array[]): Uint8Array<ArrayBuffer> {
     at += chunk.length;
   }
   return joined;
+}
+
+/** One character a byte. A `TextDecoder` for "latin1" would read windows-1252. */
+export function latin1(bytes: Uint8Array): string {
+  let text = "";
+  for (let at = 0; at < bytes.length; at += PIECE_BYTES) {
+    text += String.fromCharCode(...bytes.subarray(at, at + PIECE_BYTES));
+  }
+  return text;
+}
+
+/** Reads text of one character a byte as UTF-8. Other text is left as it is. */
+export function decodeUtf8(text: string, ignoreBOM = true): string {
+  if (!/[\x80-\xff]/.test(text) || /[^\0-\xff]/.test(text)) return text;
+  try {
+    const bytes = Uint8Array.from(text, (char) => char.charCodeAt(0));
+    return new TextDecoder("utf-8", { fatal: true, ignoreBOM }).decode(bytes);
+  } catch {
+    return text;
+  }
 }
 
 /**

@@ -5,8 +5,7 @@ import type { PoolMap } from "../../pool/keyed/pool_map.ts";
 import { callListener } from "../../internal/listener.ts";
 import { now } from "../../internal/timer.ts";
 import { FrameError } from "../codec/codec.ts";
-import type { ResponseParts } from "./stream.ts";
-import { Exchange } from "./exchange.ts";
+import { type CallContext, Exchange } from "./exchange.ts";
 import type { HttpHooks } from "./hooks.ts";
 import type { Policy } from "./options.ts";
 import type { RetryDelays } from "./retry_delays.ts";
@@ -17,6 +16,7 @@ import { cancelUnsent, takeBody } from "./request_body.ts";
 import { toResponse } from "./response.ts";
 import { takeOver } from "./response_body.ts";
 import { type Attempt, retryDelay } from "./retry.ts";
+import type { ResponseParts } from "./stream.ts";
 import type { TimerCache } from "./timer_cache.ts";
 import type { HttpConnection, HttpRequest } from "./transport.ts";
 
@@ -35,11 +35,12 @@ export interface ClientContext {
  * One call of `fetch`: its attempts and redirects, each on a slot of its own
  * that is given back before the next is taken.
  */
-export class Call {
-  readonly #context: ClientContext;
-  readonly #policy: Policy;
-  readonly #signal: AbortSignal | undefined;
-  readonly #request: HttpRequest;
+export class Call implements CallContext {
+  readonly request: HttpRequest;
+  readonly policy: Policy;
+  readonly signal: AbortSignal | undefined;
+  readonly timers: TimerCache;
+  readonly #client: ClientContext;
   #exchange: Exchange | undefined;
   #watcher: AttemptWatcher | undefined;
   /** If so, the other idle sockets may be as dead as that one. */
@@ -47,30 +48,27 @@ export class Call {
   #attempts = 1;
   #redirects = 0;
 
-  constructor(
-    context: ClientContext,
-    policy: Policy,
-    { request, signal }: Arguments,
-  ) {
-    this.#context = context;
-    this.#policy = policy;
-    this.#signal = signal;
-    this.#request = request;
+  constructor(client: ClientContext, policy: Policy, args: Arguments) {
+    this.request = args.request;
+    this.policy = policy;
+    this.signal = args.signal;
+    this.timers = client.timers;
+    this.#client = client;
   }
 
   async run(bodyOwner: Request | undefined): Promise<Response> {
-    const { onRequest, onResponse, onComplete, onError } = this.#context.hooks;
+    const { onRequest, onResponse, onComplete, onError } = this.#client.hooks;
     const start = onComplete ? now() : 0;
     try {
-      this.#signal?.throwIfAborted();
+      this.signal?.throwIfAborted();
       if (bodyOwner) {
-        this.#request.body = await takeBody(bodyOwner, this.#signal);
+        this.request.body = await takeBody(bodyOwner, this.signal);
       }
-      if (onRequest) await this.#wait(onRequest(this.#request));
+      if (onRequest) await this.#wait(onRequest(this.request));
       for (;;) {
         const attempt = await this.#attempt();
         if (onResponse && "response" in attempt) {
-          await this.#wait(onResponse(attempt.response, this.#request));
+          await this.#wait(onResponse(attempt.response, this.request));
         }
         const next = this.#retry(attempt) ?? this.#redirect(attempt);
         if (next && await next) continue;
@@ -82,46 +80,38 @@ export class Call {
     } catch (error) {
       this.#exchange?.fail(error);
       this.#watcher?.redirectDecided({ error });
-      cancelUnsent(this.#request.body, error);
-      callListener(() => onError?.(error, this.#request));
+      cancelUnsent(this.request.body, error);
+      callListener(() => onError?.(error, this.request));
       throw error;
     }
   }
 
   /** Throws the failures that no retry may follow, and returns the others. */
   async #attempt(): Promise<Attempt> {
-    const request = this.#request;
-    const signal = this.#signal;
+    const { request, signal } = this;
     checkRequest(request);
     const resends = this.#attempts - 1 + this.#redirects;
-    const watcher = this.#context.probe?.watchAttempt(request, resends, signal);
+    const watcher = this.#client.probe?.watchAttempt(request, resends, signal);
     this.#watcher = watcher;
     let lease: Lease<HttpConnection>;
     try {
-      const timeoutMs = this.#policy.acquireTimeoutMs;
+      const timeoutMs = this.policy.acquireTimeoutMs;
       const options = signal || timeoutMs !== undefined
         ? { signal, timeoutMs }
         : undefined;
-      lease = await this.#context.pools.acquire(request.url.origin, options);
+      lease = await this.#client.pools.acquire(request.url.origin, options);
     } catch (error) {
       watcher?.ended({ error }, 0);
       if (!(error instanceof ConnectError)) throw error;
       return {
-        error: this.#context.opensSockets
-          ? networkError(request, error)
-          : error,
+        error: this.#client.opensSockets ? networkError(request, error) : error,
         failure: "unconnected",
       };
     }
-    const exchange = this.#exchange = new Exchange(
-      lease,
-      request,
-      this.#policy,
-      signal,
-      this.#context.timers,
-    );
+    const { connection } = lease;
+    const exchange = this.#exchange = new Exchange(lease, this);
     if (watcher) {
-      watcher.leased(exchange.connection);
+      watcher.leased(connection);
       exchange.whenOver((failure) =>
         watcher.ended(failure, exchange.bodyBytes)
       );
@@ -131,7 +121,7 @@ export class Call {
       ? watcher.sending(() => exchange.send(this.#metDeadSocket))
       : exchange.send(this.#metDeadSocket);
     this.#metDeadSocket = false;
-    let source: Response | ResponseParts;
+    let source: ResponseParts;
     try {
       source = await sending;
     } catch (error) {
@@ -139,11 +129,12 @@ export class Call {
       exchange.fail(error);
       // The server has answered, though in a way that cannot be read.
       if (Object(error).cause instanceof FrameError) throw error;
+      const stage = exchange.stream.stageOf(error);
+      if (stage === "responded") throw error;
       this.#metDeadSocket = true;
-      const wasUnsent = exchange.connection.wasUnsent?.(error);
-      return { error, failure: wasUnsent ? "unsent" : "broken" };
+      return { error, failure: stage === "unsent" ? "unsent" : "broken" };
     }
-    const { retry, redirect } = this.#policy;
+    const { retry, redirect } = this.policy;
     const mayRedirect = mayFollow(redirect, source.status);
     watcher?.responded(source, mayRedirect);
     // A body that nobody may want must not hold up or fail the call.
@@ -157,8 +148,8 @@ export class Call {
   /** Waits out the back-off, if there is to be another attempt. */
   #retry(attempt: Attempt): Promise<true> | undefined {
     const delayMs = retryDelay(
-      this.#policy.retry,
-      this.#request,
+      this.policy.retry,
+      this.request,
       attempt,
       this.#attempts,
     );
@@ -166,13 +157,13 @@ export class Call {
   }
 
   async #backOff(attempt: Attempt, delayMs: number): Promise<true> {
-    const { hooks: { onRetry }, delays } = this.#context;
+    const { hooks: { onRetry }, delays } = this.#client;
     const cause = "error" in attempt ? { error: attempt.error } : attempt;
     const info = { attempt: ++this.#attempts, delayMs, ...cause };
     this.#watcher?.redirectDecided();
-    await this.#wait(onRetry?.(this.#request, info));
+    await this.#wait(onRetry?.(this.request, info));
     await this.#exchange?.leave();
-    await delays.wait(delayMs, this.#signal);
+    await delays.wait(delayMs, this.signal);
     return true;
   }
 
@@ -180,43 +171,38 @@ export class Call {
   #redirect(attempt: Attempt): Promise<boolean> | undefined {
     if ("error" in attempt) return undefined;
     const to = redirectTarget(
-      this.#policy.redirect,
-      this.#request,
+      this.policy.redirect,
+      this.request,
       attempt.response,
     );
     return to && this.#follow(to, attempt.response);
   }
 
   async #follow(to: URL, response: Response): Promise<boolean> {
-    const { redirect } = this.#policy;
-    const { onRedirect } = this.#context.hooks;
+    const { redirect } = this.policy;
+    const { onRedirect } = this.#client.hooks;
     if (
       typeof redirect === "function" &&
       !await this.#wait(redirect(to, response))
     ) return false;
-    followRedirect(
-      this.#request,
-      response.status,
-      to,
-      this.#redirects++,
-    );
+    followRedirect(this.request, response.status, to, this.#redirects++);
     this.#watcher?.redirectDecided();
-    await this.#wait(onRedirect?.(this.#request, response));
+    await this.#wait(onRedirect?.(this.request, response));
     await this.#exchange?.leave();
     return true;
   }
 
   #wait<T>(work: T): Promise<Awaited<T>> {
-    return untilAborted(work, this.#signal);
+    return untilAborted(work, this.signal);
   }
 
   #reportEnd(response: Response, start: number): void {
-    const { onComplete, onError } = this.#context.hooks;
+    const { onComplete, onError } = this.#client.hooks;
     this.#exchange!.whenOver((failure) =>
       callListener(() =>
         failure
-          ? onError?.(failure.error, this.#request)
-          : onComplete?.(response, this.#request, { durationMs: now() - start })
+          ? onError?.(failure.error, this.request)
+          : onComplete?.(response, this.request, { durationMs: now() - start })
       )
     );
   }

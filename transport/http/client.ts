@@ -5,7 +5,6 @@ import { POOL_MAP_RULES, PoolMap } from "../../pool/keyed/pool_map.ts";
 import type { PoolStats } from "../../pool/stats.ts";
 import { probeOf } from "../../pool/telemetry.ts";
 import { show } from "../../internal/text.ts";
-import { socketTransports } from "./stream.ts";
 import { Call, type ClientContext } from "./call.ts";
 import { fetchTransport } from "./fetch/transport.ts";
 import { HOOK_RULES } from "./hooks.ts";
@@ -21,6 +20,7 @@ import { RetryDelays } from "./retry_delays.ts";
 import type { HttpProbe } from "./probe.ts";
 import { type Defaults, isHttp, readArguments, toHeaders } from "./request.ts";
 import { TimerCache } from "./timer_cache.ts";
+import type { OwnTransport } from "./transport.ts";
 
 /**
  * `fetch` with a cap per origin, time-outs and safe retries. One client at
@@ -68,10 +68,10 @@ export class HttpClient implements AsyncDisposable {
       ...options,
       acquireTimeoutMs: undefined,
     });
-    const { transport = fetchTransport() } = options;
+    const transport: OwnTransport = options.transport ?? fetchTransport();
     const probe = probeOf<HttpProbe>(options.telemetry);
     this.#context = {
-      opensSockets: socketTransports.has(transport),
+      opensSockets: transport.opensSockets === true,
       probe,
       pools: new PoolMap(probe?.watchTransport(transport) ?? transport, {
         ...pickOptions(action, options, POOL_MAP_RULES),

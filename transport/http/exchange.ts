@@ -3,16 +3,11 @@ import { runtime } from "../../internal/workerd/mod.ts";
 import { type Lease, SlotLease } from "../../pool/lease.ts";
 import { showMs } from "../../internal/text.ts";
 import { now, type Timer } from "../../internal/timer.ts";
-import {
-  type DirectConnection,
-  directOf,
-  type ResponseListener,
-  type ResponseParts,
-} from "./stream.ts";
+import { openStream } from "./adapter.ts";
 import { HttpTimeoutError } from "./errors.ts";
 import type { Policy } from "./options.ts";
 import { describe, networkError } from "./request.ts";
-import { isShort } from "./request_body.ts";
+import type { HttpStream, ResponseListener, ResponseParts } from "./stream.ts";
 import type { TimerCache } from "./timer_cache.ts";
 import type { HttpConnection, HttpRequest } from "./transport.ts";
 
@@ -24,13 +19,21 @@ export type Awaited = "headers" | "chunk" | "reader" | "drain";
 
 export type Failure = { readonly error: unknown } | undefined;
 
+/** What all the exchanges of one call share. */
+export interface CallContext {
+  readonly request: HttpRequest;
+  readonly policy: Policy;
+  readonly signal: AbortSignal | undefined;
+  readonly timers: TimerCache;
+}
+
 /**
  * One request's hold on its slot. However it ends (by its body's end, a signal,
  * a time-out or the pool) it ends here, once, and the slot goes back.
  */
 export class Exchange {
-  readonly connection: HttpConnection;
-  readonly policy: Policy;
+  readonly call: CallContext;
+  readonly stream: HttpStream;
   /** Set once it has failed. */
   failure: Failure;
   /** Told of a failure. It is whoever waits for the server at the time. */
@@ -41,37 +44,23 @@ export class Exchange {
   bodyBytes = 0;
   isOver = false;
   readonly #lease: Lease<HttpConnection>;
-  readonly #request: HttpRequest;
-  readonly #signal: AbortSignal | undefined;
-  readonly #direct: DirectConnection | undefined;
-  /** Tells the transport that the response is no longer wanted. */
-  #controller: Pick<AbortController, "abort"> | undefined;
-  readonly #timers: TimerCache;
   readonly #timer: Timer;
   readonly #unwatch: (() => void) | undefined;
   #onEnd: (() => void)[] | undefined;
   /** Holds the slot in its place, for an upload that outlasts its response. */
   #rest: Exchange | undefined;
-  /** The body that `fetch` was given. A redirect may take it off the request. */
-  #upload: BodyInit | null = null;
   #isLong = false;
   #awaited: Awaited = "headers";
   #due = Infinity;
 
   constructor(
     lease: Lease<HttpConnection>,
-    request: HttpRequest,
-    policy: Policy,
-    signal: AbortSignal | undefined,
-    timers: TimerCache,
+    call: CallContext,
+    stream = openStream(lease.connection, call.request),
   ) {
-    this.connection = lease.connection;
-    this.#direct = directOf(this.connection);
-    this.#signal = signal;
+    const { signal, timers } = this.call = call;
+    this.stream = stream;
     this.#lease = lease;
-    this.#request = request;
-    this.policy = policy;
-    this.#timers = timers;
     this.#timer = timers.take((time) => this.#ring(time));
     this.#unwatch = signal &&
       watchAbort(signal, () => this.fail(signal.reason));
@@ -81,20 +70,15 @@ export class Exchange {
   }
 
   /** Sends the request. A throw is the transport's refusal, and ends nothing. */
-  send(needsNewSocket: boolean): Promise<Response | ResponseParts> {
-    if (this.#direct) return this.#sendDirect(this.#direct, needsNewSocket);
-    this.#upload = this.#request.body;
-    const { signal } = this.#controller = new AbortController();
-    const sending = this.connection.exchange(this.#request, signal);
+  send(needsNewSocket: boolean): Promise<ResponseParts> {
+    let listener!: ResponseListener;
+    const response = new Promise<ResponseParts>((resolve, reject) =>
+      listener = { resolve, reject }
+    );
+    this.stream.send(listener, needsNewSocket);
+    this.onFail = listener.reject;
     this.expect("headers");
-    return new Promise((resolve, reject) => {
-      this.onFail = reject;
-      Promise.resolve(sending).then((response) => {
-        // A transport that ignores its signal may answer after all.
-        if (this.isOver) return response.body?.cancel();
-        resolve(response);
-      }).catch(reject);
-    });
+    return response;
   }
 
   /** Waits for `work`, unless the exchange fails first. */
@@ -118,7 +102,7 @@ export class Exchange {
   /** The body has all arrived, so the connection is good for another. */
   complete(): void {
     if (!this.#end()) return;
-    const lingering = this.#direct?.lingering;
+    const { lingering } = this.stream;
     if (lingering) this.#awaitUpload(lingering);
     else this.#lease.release();
     this.#onEnd?.forEach((tell) => tell());
@@ -140,8 +124,7 @@ export class Exchange {
 
   /** Frees the slot of a response that the caller will not see. */
   async leave(): Promise<void> {
-    // Once its response has ended, Deno reuses a socket whose upload is stuck.
-    if (!this.#isLong && !this.isOver && isShort(this.#upload)) {
+    if (!this.#isLong && !this.isOver && this.stream.canDrain()) {
       this.expect("drain");
       await new Promise<void>((resolve) => (this.#onEnd ??= []).push(resolve));
     }
@@ -151,11 +134,8 @@ export class Exchange {
   /** The rest of the body is not wanted. */
   cancel(reason: unknown): void {
     if (!this.#end()) return;
-    const abort = () => this.#controller?.abort(reason);
-    // A body that awaited its reader has been cancelled.
-    if (this.#awaited === "reader" && !this.#direct) runtime.abortFetch(abort);
-    else abort();
-    if ("isStateless" in this.connection) this.#lease.release();
+    this.stream.abort(reason, this.#awaited === "reader");
+    if (this.stream.survivesAbort) this.#lease.release();
     else this.#lease.discard(reason);
     this.#onEnd?.forEach((tell) => tell());
   }
@@ -167,35 +147,13 @@ export class Exchange {
     this.cancel(error);
   }
 
-  #sendDirect(
-    direct: DirectConnection,
-    needsNewSocket: boolean,
-  ): Promise<ResponseParts> {
-    let listener!: ResponseListener;
-    const answer = new Promise<ResponseParts>((resolve, reject) =>
-      listener = { resolve, reject }
-    );
-    direct.send(this.#request, listener, needsNewSocket);
-    this.#controller = direct;
-    this.onFail = listener.reject;
-    this.expect("headers");
-    return answer;
-  }
-
   /** The caller has its response, so the slot's last use is an exchange apart. */
   #awaitUpload(lingering: Promise<void>): void {
-    const rest = this.#rest = new Exchange(
-      this.#lease,
-      this.#request,
-      this.policy,
-      this.#signal,
-      this.#timers,
-    );
-    rest.#controller = this.#controller;
+    const rest = this.#rest = new Exchange(this.#lease, this.call, this.stream);
     rest.expect("headers");
     lingering.then(
       () => rest.cancel(undefined),
-      (cause) => rest.fail(networkError(this.#request, cause)),
+      (cause) => rest.fail(networkError(this.call.request, cause)),
     );
   }
 
@@ -206,22 +164,23 @@ export class Exchange {
 
   get #limitMs(): number {
     if (this.#awaited === "drain") return DRAIN_MS;
-    const { responseTimeoutMs, bodyTimeoutMs } = this.policy;
+    const { responseTimeoutMs, bodyTimeoutMs } = this.call.policy;
     return this.#awaited === "headers" ? responseTimeoutMs : bodyTimeoutMs;
   }
 
   #end(): boolean {
     if (this.isOver) return false;
-    this.#timers.giveBack(this.#timer);
+    this.call.timers.giveBack(this.#timer);
     this.#unwatch?.();
     return this.isOver = true;
   }
 
   #ring(time: number): void {
     const awaited = this.#awaited;
+    const { wroteAt = -Infinity } = this.stream;
     // A server that answers as it reads is not late while the upload goes on.
-    if (awaited === "chunk" && this.#direct) {
-      this.#due = Math.max(this.#due, this.#direct.wroteAt + this.#limitMs);
+    if (awaited === "chunk") {
+      this.#due = Math.max(this.#due, wroteAt + this.#limitMs);
     }
     if (time < this.#due) return this.#timer.ringBy(this.#due);
     if (awaited === "drain") return this.#drop();
@@ -234,7 +193,7 @@ export class Exchange {
     if (awaited === "reader") SlotLease.reportLeak(this.#lease, this.callSite!);
     this.fail(
       new HttpTimeoutError(
-        `Cannot finish ${describe(this.#request)}: ${lack} for ` +
+        `Cannot finish ${describe(this.call.request)}: ${lack} for ` +
           `${showMs(this.#limitMs)} (${phase}TimeoutMs)`,
         { phase },
       ),

@@ -13,7 +13,6 @@ import {
   type PoolMapOptions,
 } from "../../pool/keyed/pool_map.ts";
 import { HOOK_RULES, type HttpHooks } from "./hooks.ts";
-import type { RedirectPolicy } from "./redirect.ts";
 import {
   DEFAULT_RETRY,
   type Retry,
@@ -21,6 +20,16 @@ import {
   toRetry,
 } from "./retry.ts";
 import type { HttpConnection, HttpTransport } from "./transport.ts";
+
+/**
+ * What to do about a redirect. A function is given the target, and a redirect
+ * that it declines is returned to the caller.
+ */
+export type RedirectPolicy =
+  | "follow"
+  | "manual"
+  | "error"
+  | ((to: URL, response: Response) => boolean | Promise<boolean>);
 
 /** Options of a client that one request can also set for itself. */
 export interface HttpPolicyOptions {

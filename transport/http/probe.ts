@@ -2,7 +2,7 @@
 import type { Telemetry } from "../../pool/telemetry.ts";
 import type { PoolContext } from "../../pool/transport.ts";
 import type { ChannelEvent } from "../net/events.ts";
-import type { ResponseHead } from "./stream.ts";
+import type { ResponseParts } from "./stream.ts";
 import type { Failure } from "./exchange.ts";
 import type {
   HttpConnection,
@@ -29,7 +29,7 @@ export interface AttemptWatcher {
   /** Calls `send`, with the trace's headers on the request. It throws what that does. */
   sending<T>(send: () => T): T;
   /** If it may redirect, its outcome is not known before `redirectDecided`. */
-  responded(head: ResponseHead, mayRedirect: boolean): void;
+  responded(response: ResponseParts, mayRedirect: boolean): void;
   /** Its redirect is followed, left to the caller, or fails. Only the first counts. */
   redirectDecided(failure?: Failure): void;
   /** Called once, when the slot has gone back or could not be had. */

@@ -1,16 +1,8 @@
+import { decodeUtf8 } from "../codec/bytes.ts";
+import type { RedirectPolicy } from "./options.ts";
 import { CREDENTIAL_HEADERS, describe, isHttp } from "./request.ts";
 import { isReplayable, isTaken } from "./request_body.ts";
 import type { HttpRequest } from "./transport.ts";
-
-/**
- * What to do about a redirect. A function is given the target, and a redirect
- * that it declines is returned to the caller.
- */
-export type RedirectPolicy =
-  | "follow"
-  | "manual"
-  | "error"
-  | ((to: URL, response: Response) => boolean | Promise<boolean>);
 
 // The numbers, lists and steps are those of the Fetch standard's
 // "HTTP-redirect fetch".
@@ -55,7 +47,8 @@ export function redirectTarget(
     const fragment = location.includes("#")
       ? ""
       : /#.*/.exec(request.url.href)?.[0] ?? "";
-    return new URL(decodeLocation(location) + fragment, request.url);
+    // Servers send raw UTF-8, which most runtimes give as one character a byte.
+    return new URL(decodeUtf8(location, false) + fragment, request.url);
   } catch {
     throw refuse(request, "its Location is no URL");
   }
@@ -103,19 +96,6 @@ function soleLocation(joined: string): string | undefined {
   if (parts.size === 1) return [...parts][0];
   const [first, other] = new Set(joined.split(NEXT_LOCATION));
   return other === undefined ? first : undefined;
-}
-
-/** Servers send raw UTF-8, which most runtimes give as one character a byte. */
-function decodeLocation(location: string): string {
-  if (!/^[\0-\xff]*$/.test(location) || !/[\x80-\xff]/.test(location)) {
-    return location;
-  }
-  try {
-    const bytes = Uint8Array.from(location, (char) => char.charCodeAt(0));
-    return new TextDecoder("utf-8", { fatal: true }).decode(bytes);
-  } catch {
-    return location;
-  }
 }
 
 function refuse(request: HttpRequest, why: string): TypeError {

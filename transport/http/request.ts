@@ -121,6 +121,12 @@ export function isHttp(url: URL): boolean {
   return url.protocol === "http:" || url.protocol === "https:";
 }
 
+/** From `href`, since `search` hides a "?" that has nothing after it. */
+export function withoutFragment({ href }: URL): string {
+  const fragment = href.indexOf("#");
+  return fragment < 0 ? href : href.slice(0, fragment);
+}
+
 /** The Authorization header for the credentials in a URL, if it has any. */
 export function loginOf({ username, password }: URL): string | undefined {
   if (!username && !password) return undefined;

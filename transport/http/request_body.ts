@@ -42,6 +42,11 @@ export function isShort(body: BodyInit | null): boolean {
   return (byteLength ?? size ?? length) <= MAX_SHORT_SIZE;
 }
 
+/** The number in a Content-Length, if it holds one and nothing else. */
+export function parseLength(value: string | null): number | undefined {
+  return value && /^\d{1,15}$/.test(value) ? Number(value) : undefined;
+}
+
 /** Only a constructor that takes a body can tell that a stream has been read. */
 export function isUsed(stream: ReadableStream): boolean {
   try {

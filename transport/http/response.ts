@@ -1,10 +1,9 @@
-import type { ResponseHead } from "./stream.ts";
+import { withoutFragment } from "./request.ts";
+import type { ResponseParts } from "./stream.ts";
 
 /** What a response knows beyond its body and headers. */
-type Metadata = Pick<
-  Response,
-  "url" | "redirected" | "type" | "status" | "statusText"
->;
+const METADATA = ["url", "redirected", "type", "status", "statusText"] as const;
+type Metadata = Pick<Response, typeof METADATA[number]>;
 
 /** Node 20 cancels a body when its clone is collected, so each keeps its own. */
 const twins = new WeakMap<ReadableStream, Response>();
@@ -18,7 +17,7 @@ class PooledResponse extends Response {
 
   constructor(
     body: BodyInit | null,
-    headers: ResponseHead["headers"],
+    headers: ResponseParts["headers"],
     metadata: Metadata,
   ) {
     const { status, statusText } = metadata;
@@ -42,15 +41,7 @@ class PooledResponse extends Response {
 
   static {
     // TypeScript knows these as fields, and lets no getter override them.
-    for (
-      const name of [
-        "url",
-        "redirected",
-        "type",
-        "status",
-        "statusText",
-      ] as const
-    ) {
+    for (const name of METADATA) {
       Object.defineProperty(this.prototype, name, {
         configurable: true,
         enumerable: true,
@@ -67,18 +58,14 @@ class PooledResponse extends Response {
 
 /** `source` as the response to `url`, with `body` in place of its own. */
 export function toResponse(
-  source: ResponseHead,
+  source: ResponseParts,
   body: BodyInit | null,
   url: URL,
   redirected: boolean,
 ): Response {
-  const { type, status, statusText, headers } = source;
-  // An opaque response or a WebSocket upgrade cannot be made again.
-  if (status < 200) return source as Response;
-  const { href } = url;
-  const fragment = href.indexOf("#");
-  return new PooledResponse(body, headers, {
-    url: fragment < 0 ? href : href.slice(0, fragment),
+  const { type, status, statusText, headers, original } = source;
+  return original ?? new PooledResponse(body, headers, {
+    url: withoutFragment(url),
     redirected,
     type,
     status,

@@ -1,6 +1,5 @@
 import { concat } from "../codec/bytes.ts";
 import type { BodySource, ResponseParts } from "./stream.ts";
-import { ChunkReader } from "./fetch/chunk_reader.ts";
 import type { Exchange } from "./exchange.ts";
 
 /** A body of up to this size frees its slot without being read. */
@@ -15,57 +14,30 @@ const GENEROUS_MS = 60_000;
 const MIN_READ_BYTES = 4 * 1024;
 const MAX_READ_BYTES = 256 * 1024;
 
-/** Takes over the body of `source`, and ends `exchange` when that ends. */
+/** Takes over a response's body, and ends `exchange` when that ends. */
 export function takeOver(
-  source: Response | ResponseParts,
+  { body, length, isLengthExact }: ResponseParts,
   exchange: Exchange,
   awaitsSmall: boolean,
 ): Promise<BodyInit> | BodyInit | null {
-  if ("content" in source) return takeOverAnswer(source, exchange, awaitsSmall);
-  const { body, headers } = source;
-  if (!body) {
-    exchange.complete();
-    return null;
-  }
-  const length = parseInt(headers.get("content-length") ?? "");
-  if (length > READ_AHEAD_BYTES) exchange.noteLong();
-  // An encoded body's length says nothing of its true size.
-  const isSmall = awaitsSmall && length >= 0 && length <= READ_AHEAD_BYTES &&
-    !headers.has("content-encoding") && !headers.has("transfer-encoding");
-  if (!isSmall) return relay(new ChunkReader(body), [], exchange);
-  // Only a response straight from the runtime is sure to keep to its length.
-  const isQuick = source.type === "basic" &&
-    exchange.policy.bodyTimeoutMs >= GENEROUS_MS;
-  return isQuick
-    ? readAtOnce(source, exchange)
-    : readWhole(new ChunkReader(body), length, exchange);
-}
-
-function takeOverAnswer(
-  { content, length }: ResponseParts,
-  exchange: Exchange,
-  awaitsSmall: boolean,
-): Promise<BodyInit> | BodyInit | null {
-  if (!content || content instanceof Uint8Array) {
-    exchange.bodyBytes = content?.length ?? 0;
-    exchange.complete();
-    return content as BodyInit | null;
-  }
+  if (!body || body instanceof Uint8Array) return whole(body, exchange);
   if (length > READ_AHEAD_BYTES && length < Infinity) exchange.noteLong();
-  return awaitsSmall && length <= READ_AHEAD_BYTES
-    ? readWhole(content, length, exchange)
-    : relay(content, [], exchange);
+  const isSmall = awaitsSmall && isLengthExact && length <= READ_AHEAD_BYTES;
+  if (!isSmall) return new Relay(body, [], exchange).stream;
+  if (!body.readAll || exchange.call.policy.bodyTimeoutMs < GENEROUS_MS) {
+    return readWhole(body, length, exchange);
+  }
+  exchange.expect("chunk");
+  return exchange.race(body.readAll()).then((all) => whole(all, exchange)!);
 }
 
-async function readAtOnce(
-  source: Response,
+function whole(
+  bytes: Uint8Array | ArrayBuffer | null,
   exchange: Exchange,
-): Promise<BodyInit> {
-  exchange.expect("chunk");
-  const bytes = await exchange.race(source.arrayBuffer());
-  exchange.bodyBytes = bytes.byteLength;
+): BodyInit | null {
+  exchange.bodyBytes = bytes?.byteLength ?? 0;
   exchange.complete();
-  return bytes;
+  return bytes as BodyInit | null;
 }
 
 async function readWhole(
@@ -86,16 +58,7 @@ async function readWhole(
     left -= value.length;
   }
   // It trickles, or its length was that of an encoding which has been undone.
-  return relay(reader, chunks, exchange);
-}
-
-function relay(
-  reader: BodySource,
-  head: Uint8Array[],
-  exchange: Exchange,
-): BodyInit {
-  exchange.callSite = new Error();
-  return new Relay(reader, head, exchange).stream;
+  return new Relay(reader, chunks, exchange).stream;
 }
 
 /**
@@ -118,11 +81,8 @@ class Relay {
   /** Ends the stream, once all that came before the end has been read. */
   #finish: (() => void) | undefined;
 
-  constructor(
-    source: BodySource,
-    head: Uint8Array[],
-    exchange: Exchange,
-  ) {
+  constructor(source: BodySource, head: Uint8Array[], exchange: Exchange) {
+    exchange.callSite = new Error();
     this.#queue = head;
     this.#queuedBytes = head.reduce((sum, { length }) => sum + length, 0);
     // A byte stream takes over each chunk's buffer, which is safe only if the

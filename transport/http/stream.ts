@@ -1,10 +1,56 @@
-// How the client hears from a transport that parses responses itself. Going
-// through `exchange` would make a `Response` only to make another from it.
-import type {
-  HttpConnection,
-  HttpRequest,
-  HttpTransport,
-} from "./transport.ts";
+// The one interface between the client and its transports. Responses cross it
+// in parts, since a `Response` made here would only be made into another.
+
+/**
+ * A transport's side of one request and its response. All that belongs to an
+ * exchange is here, so a connection may carry one stream or many at once.
+ */
+export interface HttpStream {
+  /**
+   * Called at most once. A throw is a refusal, and is not retried.
+   * @param needsNewSocket Whether an old socket has just failed this request.
+   */
+  send(listener: ResponseListener, needsNewSocket: boolean): void;
+  /**
+   * The response, or the rest of it, is no longer wanted.
+   * @param isUnread Whether the body awaited its reader, and has been cancelled.
+   */
+  abort(reason: unknown, isUnread: boolean): void;
+  /** Whether the connection can serve another caller after `abort`. */
+  readonly survivesAbort: boolean;
+  /** Set if an upload goes on after its response. It rejects if that is cut short. */
+  readonly lingering?: Promise<void>;
+  /** When the upload last made progress, if that can be seen. */
+  readonly wroteAt?: number;
+  /** Whether reading an unwanted body to its end leaves its socket fit for reuse. */
+  canDrain(): boolean;
+  /** How far it had got when its listener was given `error`. */
+  stageOf(error: unknown): "unsent" | "sent" | "responded";
+}
+
+/** Whoever waits for a response. */
+export interface ResponseListener {
+  readonly resolve: (response: ResponseParts) => void;
+  readonly reject: (error: unknown) => void;
+}
+
+/** A response whose head has arrived. */
+export interface ResponseParts {
+  readonly type: ResponseType;
+  readonly status: number;
+  readonly statusText: string;
+  readonly headers: Headers | readonly (readonly [string, string])[];
+  /** Bytes, if all have arrived. */
+  readonly body: Uint8Array | BodySource | null;
+  /** The stated size of `body`; `Infinity` if there is none. */
+  readonly length: number;
+  /** Whether `body` keeps to `length`, which may else be that of an encoding. */
+  readonly isLengthExact: boolean;
+  /** The size of an encoded body as it travels, if that is stated. */
+  readonly encodedLength: number | undefined;
+  /** Set for an opaque response or a WebSocket upgrade, which cannot be made again. */
+  readonly original?: Response;
+}
 
 export type Chunk = ReadableStreamReadResult<Uint8Array>;
 
@@ -14,59 +60,7 @@ export interface BodySource {
   readonly ownsChunks: boolean;
   /** `size` is a hint. */
   read(size: number): Promise<Chunk>;
+  /** A quicker way to a whole body, which shows no progress. It goes without `read`. */
+  readonly readAll?: () => Promise<ArrayBuffer>;
   cancel(reason: unknown): void;
 }
-
-/** What a response knows beside its body. */
-export interface ResponseHead {
-  readonly type: ResponseType;
-  readonly status: number;
-  readonly statusText: string;
-  readonly headers: Headers | readonly (readonly [string, string])[];
-  /** The Content-Length of a body that is decoded, which `headers` then lacks. */
-  readonly encodedLength?: number;
-}
-
-/** A response in parts. */
-export interface ResponseParts extends ResponseHead {
-  /** Bytes, if all have arrived. */
-  readonly content: Uint8Array | BodySource | null;
-  /** The size of `content`; `Infinity` if it is not known. */
-  readonly length: number;
-}
-
-/** Whoever waits for a response. */
-export interface ResponseListener {
-  resolve(answer: ResponseParts): void;
-  reject(error: unknown): void;
-}
-
-export interface DirectConnection {
-  /**
-   * As `exchange`.
-   * @param needsNewSocket Whether an old socket has just failed this request.
-   */
-  send(
-    request: HttpRequest,
-    listener: ResponseListener,
-    needsNewSocket: boolean,
-  ): void;
-  /** As the abort of `exchange`'s signal. */
-  abort(reason: unknown): void;
-  /** Set if an upload goes on after its response. It rejects if that is cut short. */
-  readonly lingering: Promise<void> | undefined;
-  /** When an upload last made progress. */
-  readonly wroteAt: number;
-}
-
-/** The hidden member by which a connection offers the direct way. */
-export const DIRECT: unique symbol = Symbol("direct");
-
-export function directOf(
-  connection: HttpConnection,
-): DirectConnection | undefined {
-  return (connection as { [DIRECT]?: DirectConnection })[DIRECT];
-}
-
-/** Transports for which a failure to connect is a network error, as in `fetch`. */
-export const socketTransports: WeakSet<HttpTransport> = new WeakSet();

@@ -31,10 +31,8 @@ export interface HttpConnection {
   wasUnsent?(error: unknown): boolean;
 }
 
-/** A connection that an aborted exchange leaves as good as new. */
-export interface StatelessConnection extends HttpConnection {
-  readonly isStateless: true;
-}
-
 /** Gives the transport for an origin, such as `"https://example.com:8443"`. */
 export type HttpTransport = (origin: string) => Transport<HttpConnection>;
+
+/** Ours say whether a failed connect is a network error, or a fault of the set-up. */
+export type OwnTransport = HttpTransport & { readonly opensSockets?: boolean };

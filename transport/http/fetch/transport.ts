@@ -5,9 +5,10 @@ import {
   type Rules,
   withMethods,
 } from "../../../internal/check.ts";
+import { fromExchange } from "../adapter.ts";
 import { loginOf } from "../request.ts";
 import { isReplayable } from "../request_body.ts";
-import type { HttpTransport, StatelessConnection } from "../transport.ts";
+import type { HttpConnection, HttpTransport } from "../transport.ts";
 
 /** Options of {@linkcode fetchTransport}. */
 export interface FetchTransportOptions {
@@ -87,9 +88,8 @@ function callAlone(
 /** It keeps no state, so one can stand in any number of slots. */
 export function fetchConnection(
   fetch: (url: string, init: RequestInit) => Promise<Response>,
-): StatelessConnection {
-  return {
-    isStateless: true,
+): HttpConnection {
+  return fromExchange({
     exchange({ url, method, headers, body, init }, signal) {
       const options: Record<string, unknown> = {
         method,
@@ -115,5 +115,5 @@ export function fetchConnection(
       return CONNECT_CODES.includes(code) ||
         String(message).includes("client error (Connect)");
     },
-  };
+  });
 }

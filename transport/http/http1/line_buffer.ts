@@ -1,9 +1,9 @@
+import { latin1 } from "../../codec/bytes.ts";
+
 const TAB = 9;
 const LF = 10;
 const CR = 13;
 const SPACE = 32;
-/** Far below the most arguments that a call takes. */
-const PIECE_BYTES = 4096;
 
 const decoder = new TextDecoder();
 
@@ -58,13 +58,4 @@ export class LineBuffer {
     this.isWhole = false;
     return text;
   }
-}
-
-/** A `TextDecoder` for "latin1" would read windows-1252. */
-function latin1(bytes: Uint8Array): string {
-  let text = "";
-  for (let at = 0; at < bytes.length; at += PIECE_BYTES) {
-    text += String.fromCharCode(...bytes.subarray(at, at + PIECE_BYTES));
-  }
-  return text;
 }

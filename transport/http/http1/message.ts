@@ -1,6 +1,7 @@
 import { show } from "../../../internal/text.ts";
-import { Slab } from "../../codec/bytes.ts";
-import { loginOf, toHeaders, TOKEN } from "../request.ts";
+import { latin1, Slab } from "../../codec/bytes.ts";
+import { loginOf, toHeaders, TOKEN, withoutFragment } from "../request.ts";
+import { parseLength } from "../request_body.ts";
 import type { HttpRequest } from "../transport.ts";
 import { type Content, toContent } from "./content.ts";
 import { itemsOf } from "./fields.ts";
@@ -15,6 +16,7 @@ const TARGET = /^\/[!-~]*$/;
 /** Some servers refuse these without a length. */
 const EXPECTS_BODY = /^(POST|PUT|PATCH)$/i;
 
+const encoder = new TextEncoder();
 const slab = new Slab();
 
 /** What is the same for all requests to one origin. */
@@ -22,6 +24,7 @@ export interface OriginSettings {
   /** The origin's host and port, for the Host header. */
   readonly host: string;
   readonly allowHost: boolean;
+  readonly hasUtf8Headers: boolean;
   /** Unset if responses are not decoded. */
   readonly acceptEncoding: string | undefined;
   /** Set if the peer is a proxy that forwards the request. */
@@ -42,7 +45,7 @@ export interface Message {
 export function toMessage(request: HttpRequest, to: OriginSettings): Message {
   const { method, url, body } = request;
   if (!TOKEN.test(method)) throw unsendable(`method ${show(method)}`);
-  const given = readHeaders(request.headers);
+  const given = readHeaders(request.headers, to.hasUtf8Headers);
   // A hook may have unset it.
   let content = body === null || body === undefined
     ? undefined
@@ -79,17 +82,18 @@ export function toMessage(request: HttpRequest, to: OriginSettings): Message {
   };
 }
 
-function readHeaders(headers: Headers): Map<string, string> {
+function readHeaders(headers: Headers, isUtf8: boolean): Map<string, string> {
   const given = new Map<string, string>();
   // A hook may have put anything there.
-  (headers instanceof Headers ? headers : toHeaders(headers))
-    .forEach((value, name) => {
-      if (!TOKEN.test(name) || UNSENDABLE.test(value)) {
-        throw unsendable(`header ${show(name)}`);
-      }
-      if (name === "cookie") value = value.replace(COOKIE_JOINT, "; ");
-      given.set(name, given.has(name) ? `${given.get(name)}, ${value}` : value);
-    });
+  const isHeaders = headers instanceof Headers;
+  (isHeaders ? headers : toHeaders(headers)).forEach((value, name) => {
+    if (isUtf8 && isHeaders) value = latin1(encoder.encode(value));
+    if (!TOKEN.test(name) || UNSENDABLE.test(value)) {
+      throw unsendable(`header ${show(name)}`);
+    }
+    if (name === "cookie") value = value.replace(COOKIE_JOINT, "; ");
+    given.set(name, given.has(name) ? `${given.get(name)}, ${value}` : value);
+  });
   return given;
 }
 
@@ -126,19 +130,16 @@ function framingLine(method: string, content: Content | undefined): string {
     : `content-length: ${content.length}\r\n`;
 }
 
-/** From `href`, since `search` hides a "?" that has nothing after it. */
-function toTarget({ href }: URL): string {
-  const fragment = href.indexOf("#");
-  const target = href.slice(
-    href.indexOf("/", "https://".length),
-    fragment < 0 ? undefined : fragment,
-  );
+function toTarget(url: URL): string {
+  const href = withoutFragment(url);
+  const target = href.slice(href.indexOf("/", "https://".length));
   if (TARGET.test(target)) return target;
   throw unsendable("its URL");
 }
 
 function toLength(value: string): number {
-  if (/^\d{1,15}$/.test(value)) return Number(value);
+  const length = parseLength(value);
+  if (length !== undefined) return length;
   throw new TypeError("Cannot fetch: Content-Length must be a whole number");
 }
 

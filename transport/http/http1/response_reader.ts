@@ -1,5 +1,5 @@
-import { concat, Slab } from "../../codec/bytes.ts";
-import type { BodySource, ResponseListener } from "../stream.ts";
+import { concat, decodeUtf8, Slab } from "../../codec/bytes.ts";
+import type { ResponseListener, ResponseParts } from "../stream.ts";
 import { networkError } from "../request.ts";
 import type { HttpRequest } from "../transport.ts";
 import { canDecode, decode, type Decoders } from "./decode.ts";
@@ -15,13 +15,14 @@ export interface ReaderSettings {
   readonly limits: Limits;
   /** Unset if responses are not decoded. */
   readonly decoders: Decoders | undefined;
+  readonly hasUtf8Headers: boolean;
 }
 
 /** One response on its way from a socket's bytes to the caller who asked. */
 export class ResponseReader {
   readonly request: HttpRequest;
   readonly parser: ResponseParser;
-  readonly #decoders: Decoders | undefined;
+  readonly #settings: ReaderSettings;
   readonly #onCancel: (reason: unknown) => void;
   /** Unset once it has been told. */
   #listener: ResponseListener | undefined;
@@ -29,13 +30,16 @@ export class ResponseReader {
 
   constructor(
     request: HttpRequest,
-    { limits, decoders }: ReaderSettings,
+    settings: ReaderSettings,
     listener: ResponseListener,
     onCancel: (reason: unknown) => void,
   ) {
     this.request = request;
-    this.parser = new ResponseParser(limits, request.method === "HEAD");
-    this.#decoders = decoders;
+    this.parser = new ResponseParser(
+      settings.limits,
+      request.method === "HEAD",
+    );
+    this.#settings = settings;
     this.#listener = listener;
     this.#onCancel = onCancel;
   }
@@ -47,8 +51,9 @@ export class ResponseReader {
     const { head, isDone } = this.parser;
     if (!head) return used;
     if (this.#listener) {
-      const isEncoded = head.framing !== "none" &&
-        this.#decoders !== undefined && canDecode(head.codings, this.#decoders);
+      const { decoders } = this.#settings;
+      const isEncoded = head.framing !== "none" && decoders !== undefined &&
+        canDecode(head.codings, decoders);
       if (isDone && !isEncoded) {
         this.#respond(head, head.framing === "none" ? null : gather(pieces));
         return used;
@@ -89,31 +94,29 @@ export class ResponseReader {
     const headers = head.headers.filter(([name]) =>
       name !== "content-encoding" && name !== "content-length"
     );
-    this.#respond(
-      { ...head, headers, framing: "chunked" },
-      decode(
-        download,
-        head.codings,
-        this.#decoders!,
-        (cause) => networkError(this.request, cause),
-      ),
-      typeof head.framing === "number" ? head.framing : undefined,
+    const body = decode(
+      download,
+      head.codings,
+      this.#settings.decoders!,
+      (cause) => networkError(this.request, cause),
     );
+    this.#respond({ ...head, headers }, body, true);
   }
 
-  #respond(
-    { status, statusText, headers, framing }: Head,
-    content: Uint8Array | BodySource | null,
-    encodedLength?: number,
-  ): void {
+  #respond(head: Head, body: ResponseParts["body"], isDecoded = false): void {
+    const { status, statusText, headers, framing, codings } = head;
+    const length = typeof framing === "number" ? framing : undefined;
     this.#listener!.resolve({
       type: "basic",
       status,
       statusText,
-      headers,
-      content,
-      encodedLength,
-      length: typeof framing === "number" ? framing : Infinity,
+      headers: this.#settings.hasUtf8Headers
+        ? headers.map(([name, value]) => [name, decodeUtf8(value)])
+        : headers,
+      body,
+      length: isDecoded ? Infinity : length ?? Infinity,
+      isLengthExact: true,
+      encodedLength: codings.length > 0 ? length : undefined,
     });
     this.#listener = undefined;
   }

@@ -28,17 +28,20 @@ export interface SessionSettings extends ReaderSettings {
   poll(): Promise<void>;
 }
 
+/** How far a request has got, which its session notes for its stream. */
+export interface Progress {
+  /** Whether any of it may have been written. */
+  isSent: boolean;
+  lingering: Promise<void> | undefined;
+  wroteAt: number | undefined;
+}
+
 /**
  * One socket that carries one request at a time. A read always stands, unless
  * a body waits for its reader, so that a FIN, a reset or stray bytes are seen
  * at once. Whatever leaves it in doubt ends it.
  */
 export class Http1Session {
-  /** Whether the last request failed before any of it was written. */
-  wasUnsent = false;
-  /** Set if an upload goes on after its response. It rejects if that is cut short. */
-  lingering: Promise<void> | undefined;
-  wroteAt = -Infinity;
   readonly #socket: Socket;
   readonly #settings: SessionSettings;
   readonly #evict: (reason: unknown) => void;
@@ -48,6 +51,8 @@ export class Http1Session {
   readonly #timer = new Timer((time) => this.#ring(time));
   #reader: ResponseReader | undefined;
   #upload: Upload | undefined;
+  /** That of the last request with an upload. */
+  #progress: Progress | undefined;
   #endLingering: ((outcome?: Promise<never>) => void) | undefined;
   #newUntil = now() + NEW_MS;
   /** When it expires, unless it is used. */
@@ -96,14 +101,16 @@ export class Http1Session {
     request: HttpRequest,
     message: Message,
     listener: ResponseListener,
+    progress: Progress,
   ): void {
     if (this.#strayCheck) {
-      this.#strayCheck.then(() => this.send(request, message, listener))
-        .catch((error) => listener.reject(error));
+      this.#strayCheck
+        .then(() => this.send(request, message, listener, progress))
+        .catch(listener.reject);
       return;
     }
-    this.wasUnsent = !this.isReusable;
-    if (this.wasUnsent) {
+    progress.isSent = this.isReusable;
+    if (!progress.isSent) {
       const cause = this.#ending?.cause ?? closed("the connection is not free");
       return listener.reject(networkError(request, cause));
     }
@@ -119,6 +126,7 @@ export class Http1Session {
     this.#socket.ref();
     const { start, rest } = message;
     if (!rest) return void this.#writer.add(start, undefined);
+    this.#progress = progress;
     const upload = this.#upload = new Upload(
       start,
       rest,
@@ -227,7 +235,7 @@ export class Http1Session {
   }
 
   readonly #write = (bytes: Uint8Array): Promise<void> => {
-    this.wroteAt = now();
+    this.#progress!.wroteAt = now();
     return new Promise((resolve) => this.#writer.add(bytes, resolve));
   };
 
@@ -239,12 +247,10 @@ export class Http1Session {
   }
 
   #linger(): void {
-    this.lingering = new Promise<void>((resolve) =>
-      this.#endLingering = resolve
-    )
-      .then(() => this.#writer.idle());
+    const ended = new Promise<void>((resolve) => this.#endLingering = resolve);
+    this.#progress!.lingering = ended.then(() => this.#writer.idle());
     // A wrapper of this transport may not wait for it.
-    this.lingering.catch(() => {});
+    this.#progress!.lingering.catch(() => {});
     this.#timer.ringBy(now() + STALL_MS);
   }
 
@@ -260,13 +266,14 @@ export class Http1Session {
   }
 
   #ring(time: number): void {
-    if (this.lingering) {
+    const { lingering, wroteAt = time } = this.#progress ?? {};
+    if (lingering) {
       // A wait for the caller's own stream is no stall.
-      this.#due = (this.#writer.isWriting ? this.wroteAt : time) + STALL_MS;
+      this.#due = (this.#writer.isWriting ? wroteAt : time) + STALL_MS;
     }
     if (time < this.#due) return this.#timer.ringBy(this.#due);
     this.#end(closed(
-      this.lingering
+      lingering
         ? "the upload stalled after its response"
         : "the server's Keep-Alive time-out was near",
     ));

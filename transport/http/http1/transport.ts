@@ -8,10 +8,14 @@ import { planProxy, type ProxyPlan } from "../../net/proxy/options.ts";
 import type { Socket } from "../../net/socket.ts";
 import { planTls } from "../../net/tls.ts";
 import { planUnix } from "../../net/unix.ts";
-import { socketTransports } from "../stream.ts";
+import { fromStreams } from "../adapter.ts";
 import type { WatchedContext } from "../probe.ts";
-import type { HttpTransport } from "../transport.ts";
-import { Http1Connection } from "./stream.ts";
+import type {
+  HttpConnection,
+  HttpTransport,
+  OwnTransport,
+} from "../transport.ts";
+import { type Http1Slot, Http1Stream } from "./stream.ts";
 import { acceptEncoding, type Decoders } from "./decode.ts";
 import { DEFAULT_LIMITS, LIMIT_RULES } from "./limits.ts";
 import type { OriginSettings } from "./message.ts";
@@ -30,19 +34,25 @@ export interface Http1Runtime<P extends Socket, S extends Socket> {
   /** Resolves once the event loop has looked for I/O. By default, a timer. */
   poll?(): Promise<void>;
   env(name: string): string | undefined;
+  /** Whether its `Headers` hold text to send as UTF-8, and not a character a byte. */
+  readonly hasUtf8Headers?: boolean;
+  /** Throws if it cannot serve an https origin with the options that were given. */
+  checkHttps?(): void;
 }
 
 /** Makes a runtime's `http1`. */
 export function http1Transport<P extends Socket, S extends Socket>(
   given: Http1Options,
   runtime: Http1Runtime<P, S>,
-): HttpTransport {
+): OwnTransport {
   const options = toHttp1Options(ACTION, given);
   const { wiretap, proxy, allowHost = false } = options;
+  const { hasUtf8Headers = false } = runtime;
   const decoders = options.decompress === false ? undefined : runtime.decoders;
   const settings = {
     limits: override(DEFAULT_LIMITS, pickOptions(ACTION, options, LIMIT_RULES)),
     decoders,
+    hasUtf8Headers,
     poll: runtime.poll ??
       (() => new Promise<void>((resolve) => setTimeout(resolve))),
     redacts: typeof wiretap === "object" ? !wiretap.showSecrets : !!wiretap,
@@ -56,6 +66,7 @@ export function http1Transport<P extends Socket, S extends Socket>(
   const transport: HttpTransport = (origin) => {
     const url = new URL(origin);
     const isSecure = url.protocol === "https:";
+    if (isSecure) runtime.checkHttps?.();
     const { address: hostname, port } = serverOf(url);
     const peer = { hostname, port };
     const via = proxyFor(isSecure, peer);
@@ -79,12 +90,12 @@ export function http1Transport<P extends Socket, S extends Socket>(
     }, {
       host: url.host,
       allowHost,
+      hasUtf8Headers,
       acceptEncoding: decoders && acceptEncoding(decoders),
       proxy: forwarder,
     });
   };
-  socketTransports.add(transport);
-  return transport;
+  return Object.assign(transport, { opensSockets: true });
 }
 
 /** The way to a plain socket that leads to `peer`. */
@@ -108,8 +119,8 @@ function originTransport(
   openSocket: OpenSocket,
   options: Http1Options,
   settings: SessionSettings,
-  to: OriginSettings,
-): Transport<Http1Connection> {
+  origin: OriginSettings,
+): Transport<HttpConnection & { readonly http1: Http1Slot }> {
   return {
     async connect({ signal, evict, watchSocket }: WatchedContext) {
       async function open(signal: AbortSignal): Promise<Http1Session> {
@@ -122,9 +133,11 @@ function originTransport(
           throw error;
         }
       }
-      return new Http1Connection(await open(signal), to, open);
+      const http1 = { session: await open(signal), origin, open };
+      const connection = fromStreams((each) => new Http1Stream(http1, each));
+      return { ...connection, http1 };
     },
-    close: ({ session }) => session.close(),
-    isReusable: ({ session }) => session.isReusable,
+    close: ({ http1 }) => http1.session.close(),
+    isReusable: ({ http1 }) => http1.session.isReusable,
   };
 }

@@ -1,3 +1,5 @@
+import { latin1 } from "../../codec/bytes.ts";
+
 export interface Credentials {
   readonly username: Uint8Array;
   readonly password: Uint8Array;
@@ -7,9 +9,7 @@ export interface Credentials {
 export function basicAuthorization(
   { username, password }: Credentials,
 ): string {
-  const text = (bytes: Uint8Array) =>
-    Array.from(bytes, (byte) => String.fromCharCode(byte)).join("");
-  return `Basic ${btoa(`${text(username)}:${text(password)}`)}`;
+  return `Basic ${btoa(`${latin1(username)}:${latin1(password)}`)}`;
 }
 
 /** Unlike `decodeURIComponent`, it takes a lone "%", and bytes that are not UTF-8. */
