@@ -1,13 +1,12 @@
 import {
-  checkOptions,
   limit,
   listOf,
-  pickOptions,
   type Rules,
   STRING,
   SYNC_FUNCTION,
   withMethods,
 } from "../internal/check.ts";
+import { readOptions } from "../internal/read_options.ts";
 import { callListener } from "../internal/listener.ts";
 import { type PoolProbe, probes, type Telemetry } from "../pool/telemetry.ts";
 import type { ChannelProbe } from "../transport/net/observer.ts";
@@ -69,13 +68,12 @@ const METHODS = "GET POST PUT DELETE HEAD OPTIONS PATCH QUERY CONNECT TRACE"
  */
 export function openTelemetry(options: OpenTelemetryOptions): Telemetry {
   const action = "create telemetry";
-  checkOptions(action, options, RULES);
   const {
     urlTemplate,
     knownMethods = METHODS,
     maxAttributeValues = 200,
     ...given
-  } = pickOptions(action, options, RULES);
+  } = readOptions(action, options, RULES);
   const meter = given.meter as Meter | undefined;
   const tracer = given.tracer as Tracer | undefined;
   if (!meter && !tracer) {

@@ -4,12 +4,12 @@ import {
   FUNCTION,
   limit,
   OBJECT,
-  pickOptions,
   POSITIVE_MS,
   type Rule,
   type Rules,
   SYNC_FUNCTION,
 } from "../../internal/check.ts";
+import { readOptions } from "../../internal/read_options.ts";
 import { TELEMETRY, type Telemetry } from "../../pool/telemetry.ts";
 import { type Codec, unframed } from "../codec/codec.ts";
 import { raw } from "../codec/raw.ts";
@@ -96,8 +96,7 @@ export function toChannelOptions<
   options: T,
   rules: Readonly<Record<string, Rule>>,
 ): T {
-  checkOptions(action, options, rules);
-  const picked = pickOptions(action, options, rules) as T;
+  const picked = readOptions(action, options, rules);
   const { codec, heartbeat, wiretap } = picked;
   check(action, "codec.maxFrameBytes", codec?.maxFrameBytes ?? 1, limit(1));
   if (typeof wiretap === "object") {

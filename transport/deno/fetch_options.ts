@@ -154,12 +154,10 @@ function pick(source: object, rules: object): Record<string, unknown> {
 
 function proxyUrl(...schemes: string[]): Rule {
   const starts = schemes.map((scheme) => `${scheme}://`);
-  return secretText(
+  const rule = typed(
+    "string",
     `a valid URL, as text, that starts with ${starts.join(" or ")}`,
-    (url) => starts.some((start) => url.startsWith(start)) && URL.canParse(url),
+    (url: string) => starts.some((s) => url.startsWith(s)) && URL.canParse(url),
   );
-}
-
-function secretText(expected: string, isOk: (text: string) => boolean): Rule {
-  return { ...typed("string", expected, isOk), isSecret: true };
+  return { ...rule, isSecret: true };
 }

@@ -1,4 +1,5 @@
-import { checkOptions, pickOptions } from "../../internal/check.ts";
+import { pickOptions } from "../../internal/check.ts";
+import { readOptions } from "../../internal/read_options.ts";
 import { ASYNC_DISPOSE } from "../../internal/dispose.ts";
 import { type CloseOptions, toGraceMs } from "../../pool/options.ts";
 import { POOL_MAP_RULES, PoolMap } from "../../pool/keyed/pool_map.ts";
@@ -57,10 +58,12 @@ export class HttpClient implements AsyncDisposable {
    */
   constructor(options: HttpClientOptions = {}) {
     const action = "create HTTP client";
-    checkOptions(action, options, CLIENT_RULES);
-    options = pickOptions(action, options, CLIENT_RULES);
+    options = readOptions(action, options, CLIENT_RULES);
+    const { baseUrl } = options;
     this.#defaults = {
-      baseUrl: toBaseUrl(options.baseUrl),
+      baseUrl: baseUrl === undefined
+        ? undefined
+        : toHttpUrl(action, "baseUrl", baseUrl),
       headers: [...toHeaders(options.headers)],
     };
     // The pools get the client's `acquireTimeoutMs`, so `optionsFor` can vary it.
@@ -118,10 +121,7 @@ export class HttpClient implements AsyncDisposable {
    * @throws {PoolError} If a connect fails, or the client is closed.
    */
   async warmup(origin: string | URL = "", count?: number): Promise<void> {
-    const { baseUrl } = this.#defaults;
-    const isText = typeof origin === "string" || origin instanceof URL;
-    const url = isText ? toHttpUrl(origin, baseUrl) : undefined;
-    if (!url) throw notHttp("warm up", "origin", origin);
+    const url = toHttpUrl("warm up", "origin", origin, this.#defaults.baseUrl);
     await this.#context.pools.get(url.origin).warmup(count);
   }
 
@@ -147,25 +147,17 @@ export class HttpClient implements AsyncDisposable {
   }
 }
 
-function toBaseUrl(baseUrl: string | URL | undefined): URL | undefined {
-  if (baseUrl === undefined) return undefined;
-  const url = toHttpUrl(baseUrl, undefined);
-  if (url) return url;
-  throw notHttp("create HTTP client", "baseUrl", baseUrl);
-}
-
 function toHttpUrl(
+  action: string,
+  name: string,
   input: string | URL,
-  base: URL | undefined,
-): URL | undefined {
-  const url = URL.canParse(input, base) ? new URL(input, base) : undefined;
-  return url && isHttp(url) ? url : undefined;
-}
-
-function notHttp(action: string, name: string, value: unknown): TypeError {
-  return new TypeError(
-    `Cannot ${action}: ${name} must be an http or https URL, not ${
-      show(String(value))
-    }`,
+  base?: URL,
+): URL {
+  const isText = typeof input === "string" || input instanceof URL;
+  const url = isText && URL.canParse(input, base) && new URL(input, base);
+  if (url && isHttp(url)) return url;
+  const shown = show(String(input));
+  throw new TypeError(
+    `Cannot ${action}: ${name} must be an http or https URL, not ${shown}`,
   );
 }

@@ -1,10 +1,5 @@
-import {
-  checkOptions,
-  pickOptions,
-  POSITIVE_MS,
-  type Rule,
-  type Rules,
-} from "../../internal/check.ts";
+import { POSITIVE_MS, type Rule, type Rules } from "../../internal/check.ts";
+import { readOptions } from "../../internal/read_options.ts";
 import { now } from "../../internal/timer.ts";
 import { within } from "../../internal/within.ts";
 import { HOSTNAME } from "./address.ts";
@@ -78,9 +73,7 @@ function toServerName(host: string): string {
 
 /** A checked copy, which the caller cannot change afterwards. */
 function toTlsSettings(action: string, given: true | TlsOptions): TlsSettings {
-  const options = given === true ? {} : given;
-  checkOptions(action, options, RULES);
-  const tls: TlsOptions = pickOptions(action, options, RULES);
+  const tls = readOptions(action, given === true ? {} : given, RULES);
   checkPaired(action, tls);
   return {
     ...tls,

@@ -1,14 +1,13 @@
 import {
-  checkOptions,
   integer,
   listOf,
   MS,
   oneOf,
-  pickOptions,
   POSITIVE_MS,
   type Rules,
   typed,
 } from "../../internal/check.ts";
+import { readOptions } from "../../internal/read_options.ts";
 import { parseIp } from "../net/ip.ts";
 import { cacheNames } from "../net/dns/name_cache.ts";
 import type { Resolve } from "../net/dns/resolve.ts";
@@ -84,7 +83,6 @@ const RULES: Rules<DnsResolverOptions> = {
  */
 export function dnsResolver(options: DnsResolverOptions = {}): Resolve {
   const action = "create DNS resolver";
-  checkOptions(action, options, RULES);
   const {
     nameServers,
     queryTimeoutMs = 5_000,
@@ -93,7 +91,7 @@ export function dnsResolver(options: DnsResolverOptions = {}): Resolve {
     maxTtlMs = Infinity,
     negativeTtlMs = 0,
     maxEntries = 1_000,
-  } = pickOptions(action, options, RULES);
+  } = readOptions(action, options, RULES);
   if (nameServers?.length === 0) {
     throw new RangeError(`Cannot ${action}: nameServers must not be empty`);
   }

@@ -1,15 +1,14 @@
 import {
   check,
-  checkOptions,
   FUNCTION,
   integer,
   limit,
   OBJECT,
-  pickOptions,
   POSITIVE_MS,
   type Rules,
   typed,
 } from "../../internal/check.ts";
+import { readOptions } from "../../internal/read_options.ts";
 import { type Address, HOSTNAME } from "../net/address.ts";
 import type { Channel } from "../channel/channel.ts";
 import {
@@ -107,8 +106,7 @@ export function toServeOptions<In, Out>(
 }
 
 function toTls(given: ServeTlsOptions): ServeTlsOptions {
-  checkOptions(ACTION, given, TLS_RULES);
-  const tls = pickOptions(ACTION, given, TLS_RULES);
+  const tls = readOptions(ACTION, given, TLS_RULES);
   check(ACTION, "tls.cert", tls.cert, CERTIFICATE);
   check(ACTION, "tls.key", tls.key, PRIVATE_KEY);
   return tls;

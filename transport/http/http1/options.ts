@@ -5,9 +5,9 @@ import {
   FUNCTION,
   OBJECT,
   oneOf,
-  pickOptions,
   type Rules,
 } from "../../../internal/check.ts";
+import { readOptions } from "../../../internal/read_options.ts";
 import type { ChannelEvent } from "../../net/events.ts";
 import {
   WIRETAP,
@@ -78,8 +78,7 @@ export function toHttp1Options(
   action: string,
   given: Http1Options,
 ): Http1Options {
-  checkOptions(action, given, RULES);
-  const options: Http1Options = pickOptions(action, given, RULES);
+  const options = readOptions(action, given, RULES);
   const { wiretap, socketPath, tls, proxy } = options;
   if (typeof proxy === "object") options.proxy = toProxy(action, proxy);
   if (typeof wiretap === "object") {

@@ -1,11 +1,10 @@
 import {
-  checkOptions,
   listOf,
-  pickOptions,
   POSITIVE_MS,
   type Rule,
   type Rules,
 } from "../../../internal/check.ts";
+import { readOptions } from "../../../internal/read_options.ts";
 import { show } from "../../../internal/text.ts";
 import type { Socket } from "../socket.ts";
 import {
@@ -81,8 +80,7 @@ export function planProxy(
   if (given instanceof URL) {
     throw new TypeError(`Cannot ${action}: pass a proxy's URL as { url }`);
   }
-  checkOptions(action, given, RULES);
-  const options = pickOptions(action, given, RULES);
+  const options = readOptions(action, given, RULES);
   const { noProxy = [], timeoutMs = 10_000 } = options;
   const { url, hostname, scheme } = parseUrl(action, options.url);
   const credentials = toCredentials(action, url, options);
