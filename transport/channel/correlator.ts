@@ -21,8 +21,8 @@ export interface ChannelSettings<In, Out> extends ChannelOptions<In, Out> {
   readonly carriesPackets?: boolean;
   /** Set where messages may be lost, doubled or out of order. */
   readonly lossy?: Lossy<In, Out>;
-  /** For a server, which may still answer a client that has sent its FIN. */
-  readonly writesAfterFin?: boolean;
+  /** A server may answer after a FIN, and always keeps the process alive. */
+  readonly isServer?: boolean;
 }
 
 export interface Lossy<In, Out> {
@@ -77,7 +77,7 @@ export class Correlator<In, Out> {
     this.#settings = settings;
     this.#context = context;
     this.#events = events;
-    socket.unref();
+    if (!settings.isServer) socket.unref();
     this.writer = new Writer(socket, writeTimeoutMs, {
       written: (call) => call && this.#written(call),
       failed: events.failed,
@@ -309,7 +309,7 @@ export class Correlator<In, Out> {
   #holdProcess(): void {
     const isNeeded = this.calls.awaitedReads > 0 &&
       !this.#context.isInBackground?.();
-    if (isNeeded === this.#isHoldingProcess) return;
+    if (isNeeded === this.#isHoldingProcess || this.#settings.isServer) return;
     this.#isHoldingProcess = isNeeded;
     if (isNeeded) this.#socket.ref();
     else this.#socket.unref();

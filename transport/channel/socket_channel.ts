@@ -241,7 +241,7 @@ export class SocketChannel<In, Out> implements Channel<In, Out> {
     return this.#ending === CLOSED_BY_PEER && !this.#closing &&
       !this.#isSocketClosed &&
       (action === "closeWrite" ||
-        (action === "send" && this.#settings.writesAfterFin === true));
+        (action === "send" && this.#settings.isServer === true));
   }
 
   #encode(message: Out): Uint8Array {

@@ -21,6 +21,7 @@ export function http1(options: Http1Options = {}): HttpTransport {
       deflate: decoder("deflate"),
       rawDeflate: decoder("deflate-raw"),
     },
+    poll: () => new Promise((resolve) => setTimeout(resolve)),
     env() {
       throw new TypeError(`Cannot ${ACTION}: a Worker cannot set proxy: "env"`);
     },

@@ -1,7 +1,7 @@
 // @ts-types="./sockets.d.ts"
 import { connect } from "cloudflare:sockets";
-import { untilAborted } from "../../internal/abort.ts";
 import type { Network, StartTls, TcpTarget } from "../net/network.ts";
+import { openOrClose } from "../net/socket.ts";
 import type { TlsOptions, TlsSettings } from "../net/tls_rules.ts";
 import { CloudflareSocket } from "./socket.ts";
 import type { Socket as WorkerSocket } from "./sockets.d.ts";
@@ -75,10 +75,7 @@ function planTls(action: string, tls: TlsSettings): StartTls<CloudflareSocket> {
   return async (plain, _serverName, signal) => {
     try {
       // Older builds open before the handshake, and fail the first call instead.
-      const socket = await whenOpened(
-        plain.detach().startTls(),
-        signal,
-      );
+      const socket = await whenOpened(plain.detach().startTls(), signal);
       return { socket, alpnProtocol: undefined };
     } catch (error) {
       plain.close();
@@ -93,11 +90,7 @@ async function whenOpened(
 ): Promise<CloudflareSocket> {
   // Reads and writes report the same failures.
   socket.closed.catch(() => {});
-  try {
-    await untilAborted(socket.opened, signal);
-  } catch (error) {
-    socket.close().catch(() => {});
-    throw error;
-  }
+  const close = () => socket.close().catch(() => {});
+  await openOrClose(socket.opened, signal, close);
   return new CloudflareSocket(socket);
 }

@@ -1,9 +1,7 @@
 import type { Http1Options } from "../http/http1/options.ts";
 import { http1Transport } from "../http/http1/transport.ts";
 import type { HttpTransport } from "../http/transport.ts";
-import { ZLIB_DECODERS } from "../node/decoders.ts";
-import { NODE_NETWORK } from "../node/network.ts";
-import { poll } from "../node/poll.ts";
+import { NODE_HTTP1 } from "../node/http1.ts";
 import { DENO_NETWORK } from "./network.ts";
 
 /**
@@ -22,10 +20,8 @@ import { DENO_NETWORK } from "./network.ts";
  */
 export function http1(options: Http1Options = {}): HttpTransport {
   return http1Transport(options, {
+    ...NODE_HTTP1,
     plain: DENO_NETWORK,
-    secure: NODE_NETWORK,
-    decoders: ZLIB_DECODERS,
-    poll,
     env: (name) => Deno.env.get(name),
   });
 }

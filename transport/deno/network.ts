@@ -1,5 +1,6 @@
-import { untilAborted, watchAbort } from "../../internal/abort.ts";
+import { watchAbort } from "../../internal/abort.ts";
 import type { Network } from "../net/network.ts";
+import { openOrClose } from "../net/socket.ts";
 import { DenoSocket } from "./socket.ts";
 
 /**
@@ -24,12 +25,8 @@ export const DENO_NETWORK: Network<DenoSocket> = {
   async connectUnix(path, signal) {
     // Deno ignores a signal here.
     const connecting = Deno.connect({ transport: "unix", path });
-    try {
-      return new DenoSocket(await untilAborted(connecting, signal));
-    } catch (error) {
-      connecting.then((conn) => conn.close(), () => {});
-      throw error;
-    }
+    const close = () => connecting.then((conn) => conn.close(), () => {});
+    return new DenoSocket(await openOrClose(connecting, signal, close));
   },
 };
 

@@ -1,5 +1,6 @@
 import { callListener } from "../../internal/listener.ts";
 import { now } from "../../internal/timer.ts";
+import type { Address } from "./address.ts";
 import type { ChannelEvent } from "./events.ts";
 import {
   describeEvent,
@@ -49,10 +50,7 @@ export class Observer {
   readonly #bytes = { read: 0, write: 0 };
   #hasConnected = false;
 
-  constructor(
-    options: ObserverOptions,
-    watcher: Listener | undefined,
-  ) {
+  constructor(options: ObserverOptions, watcher: Listener | undefined) {
     this.#options = options;
     this.#watcher = watcher;
   }
@@ -71,6 +69,10 @@ export class Observer {
     }
     if (this.#watcher) callListener(() => this.#watcher!(event));
     if (onEvent) callListener(() => onEvent(event));
+  }
+
+  connected(address: Address | undefined, since: number): void {
+    this.emit({ type: "connect", address, durationMs: now() - since });
   }
 
   traffic(type: "read" | "write", data: Uint8Array): void {

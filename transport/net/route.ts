@@ -6,7 +6,7 @@ import type { ProxyOptions, ProxyPlan } from "./proxy/options.ts";
 import { type Resolve, rotateAddresses } from "./dns/resolve.ts";
 import { openTunnel } from "./proxy/tunnel.ts";
 import type { Socket } from "./socket.ts";
-import type { OpenSocket } from "./network.ts";
+import type { Network, OpenSocket, TcpTarget } from "./network.ts";
 
 /** How to get from a host name to a socket. */
 export interface RouteOptions {
@@ -25,43 +25,30 @@ export const ROUTE_RULES: Rules<RouteOptions> = {
   proxy: { ...OBJECT, expected: "an object, such as { url }", isSecret: true },
 };
 
-/** A runtime's way to open a plain TCP socket. */
-export type Connect<S extends Socket> = (
-  hostname: string,
-  port: number,
-  signal: AbortSignal,
-) => Promise<S>;
-
 /** Gives the way to a plain socket that leads to the peer. */
 export function planRoute<S extends Socket>(
-  options: { hostname: string; port: number; resolve: Resolve | undefined },
+  { resolve, ...peer }: TcpTarget & Pick<RouteOptions, "resolve">,
   proxy: ProxyPlan | undefined,
-  connect: Connect<S>,
+  network: Network<S>,
 ): OpenSocket<S> {
-  const { hostname, port } = proxy ?? options;
-  const nextAddresses = options.resolve && !isIp(hostname)
-    ? rotateAddresses(hostname, options.resolve)
+  const { hostname, port } = proxy ?? peer;
+  const connect = (hostname: string, signal: AbortSignal) =>
+    network.connect({ ...peer, hostname, port }, signal);
+  const nextAddresses = resolve && !isIp(hostname)
+    ? rotateAddresses(hostname, resolve)
     : undefined;
 
   return async (signal, observer) => {
     let start = now();
     async function dial(signal: AbortSignal): Promise<S> {
-      if (!nextAddresses) return await connect(hostname, port, signal);
+      if (!nextAddresses) return await connect(hostname, signal);
       const addresses = await nextAddresses(signal, observer);
       start = now();
-      return await connectToAny(
-        addresses,
-        (address, signal) => connect(address, port, signal),
-        signal,
-      );
+      return await connectToAny(addresses, connect, signal);
     }
     const socket =
       await (proxy ? openTunnel(proxy, dial, signal) : dial(signal));
-    observer?.emit({
-      type: "connect",
-      address: socket.remoteAddress,
-      durationMs: now() - start,
-    });
+    observer?.connected(socket.remoteAddress, start);
     return socket;
   };
 }

@@ -1,3 +1,4 @@
+import { untilAborted } from "../../internal/abort.ts";
 import type { Address } from "./address.ts";
 
 /**
@@ -26,4 +27,16 @@ export interface Socket {
   closeStatus?(): { closeCode: number; closeReason: string } | undefined;
   /** Why the running code may not touch this socket, if it may not. */
   whyUnusable?(): string | undefined;
+}
+
+/** Waits for a socket to open. If that fails or is aborted, it calls `close`. */
+export function openOrClose<T>(
+  opening: Promise<T>,
+  signal: AbortSignal,
+  close: () => void,
+): Promise<T> {
+  return untilAborted(opening, signal).catch((error) => {
+    close();
+    throw error;
+  });
 }

@@ -21,8 +21,7 @@ export function planUnix<S extends Socket>(
   return async (signal, observer) => {
     const start = now();
     const socket = await network.connectUnix!(path, signal);
-    const durationMs = now() - start;
-    observer?.emit({ type: "connect", address: { path }, durationMs });
+    observer?.connected({ path }, start);
     return socket;
   };
 }

@@ -1,10 +1,20 @@
 import process from "node:process";
+import { setImmediate } from "node:timers";
 import type { Http1Options } from "../http/http1/options.ts";
 import { http1Transport } from "../http/http1/transport.ts";
 import type { HttpTransport } from "../http/transport.ts";
 import { ZLIB_DECODERS } from "./decoders.ts";
 import { NODE_NETWORK } from "./network.ts";
-import { poll } from "./poll.ts";
+
+export const NODE_HTTP1 = {
+  plain: NODE_NETWORK,
+  secure: NODE_NETWORK,
+  decoders: ZLIB_DECODERS,
+  // The first may run in the round that is under way.
+  poll: () =>
+    new Promise<void>((resolve) => setImmediate(() => setImmediate(resolve))),
+  env: (name: string) => process.env[name],
+};
 
 /**
  * HTTP/1.1 on sockets of `node:net` and `node:tls`, for an `HttpClient`. One
@@ -21,11 +31,5 @@ import { poll } from "./poll.ts";
  * @throws {TypeError | RangeError} If an option is bad or unknown.
  */
 export function http1(options: Http1Options = {}): HttpTransport {
-  return http1Transport(options, {
-    plain: NODE_NETWORK,
-    secure: NODE_NETWORK,
-    decoders: ZLIB_DECODERS,
-    poll,
-    env: (name) => process.env[name],
-  });
+  return http1Transport(options, NODE_HTTP1);
 }

@@ -1,10 +1,10 @@
 import { createPrivateKey, X509Certificate } from "node:crypto";
 import net from "node:net";
 import tls from "node:tls";
-import { untilAborted } from "../../internal/abort.ts";
 import { showError } from "../../internal/text.ts";
 import type { Network, StartTls, TcpTarget } from "../net/network.ts";
 import { withoutBrackets } from "../net/ip.ts";
+import { openOrClose } from "../net/socket.ts";
 import type { TlsSettings } from "../net/tls_rules.ts";
 import { deferWriteErrors } from "./write_errors.ts";
 import { NodeSocket } from "./socket.ts";
@@ -131,10 +131,5 @@ async function whenReady(
       resolve();
     });
   });
-  try {
-    await untilAborted(ready, signal);
-  } catch (error) {
-    stream.destroy();
-    throw error;
-  }
+  await openOrClose(ready, signal, () => stream.destroy());
 }

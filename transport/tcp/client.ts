@@ -54,20 +54,14 @@ export function tcpTransport<In, Out, S extends Socket>(
 ): Transport<Channel<In, Out>> {
   const action = "create tcp transport";
   const options = toChannelOptions(action, given, RULES);
-  const {
-    hostname = "127.0.0.1",
-    port,
-    keepAlive = false,
-  } = options;
+  const { hostname = "127.0.0.1", port, keepAlive = false } = options;
   const codec = streamCodec(action, options.codec);
   check(action, "port", port, RULES.port);
   const { tls, resolve, proxy } = options;
-  const willStartTls = Boolean(tls);
   const route = planRoute(
-    { hostname, port, resolve },
-    proxy && planProxy(action, proxy, { hostname, port }),
-    (hostname, port, signal) =>
-      network.connect({ hostname, port, keepAlive, willStartTls }, signal),
+    { hostname, port, resolve, keepAlive, willStartTls: Boolean(tls) },
+    proxy && planProxy(action, proxy)({ hostname, port }),
+    network,
   );
   return channelTransport(
     `${hostname} port ${port}`,

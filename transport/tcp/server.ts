@@ -30,7 +30,7 @@ export async function serveOn<In, Out>(
   } = toServeOptions(given, handler);
   const codec = streamCodec("serve TCP", channelOptions.codec);
   const service: Service<In, Out> = {
-    settings: { ...channelOptions, codec, writesAfterFin: true },
+    settings: { ...channelOptions, codec, isServer: true },
     tls,
     handler,
     report(error, isClientsDoing) {

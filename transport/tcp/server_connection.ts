@@ -40,9 +40,8 @@ export class ServedConnection<In, Out> {
     const observer = observe(settings);
     const address = incoming.remoteAddress;
     observer?.emit({ type: "connect", address, durationMs: 0 });
-    const opened = await this.#open(incoming, observer);
-    if (!opened) return;
-    const socket = forServer(opened);
+    const socket = await this.#open(incoming, observer);
+    if (!socket) return;
     const channel = new SocketChannel(socket, settings, {
       signal: this.#stopping.signal,
       evict: () => this.#hasChannelEnded = true,
@@ -121,20 +120,4 @@ export class ServedConnection<In, Out> {
       report(error, isOfChannel && this.#hasChannelEnded);
     }
   }
-}
-
-/**
- * It always keeps the process alive, as the listener does.
- */
-function forServer(socket: Socket): Socket {
-  return {
-    localAddress: socket.localAddress,
-    remoteAddress: socket.remoteAddress,
-    read: (buffer) => socket.read(buffer),
-    write: (bytes) => socket.write(bytes),
-    closeWrite: () => socket.closeWrite(),
-    ref() {},
-    unref() {},
-    close: () => socket.close(),
-  };
 }

@@ -142,11 +142,7 @@ export function udpTransport<In, Out>(
     });
     const isGroup = broadcast || isMulticast(peer.hostname);
     const socket = new UdpSocket(bound, peer, isGroup);
-    observer?.emit({
-      type: "connect",
-      address: socket.remoteAddress,
-      durationMs: now() - start,
-    });
+    observer?.connected(socket.remoteAddress, start);
     return toByteSocket(socket, observer);
   });
 }

@@ -1,4 +1,3 @@
-import { untilAborted } from "../../internal/abort.ts";
 import {
   BOOLEAN,
   check,
@@ -23,6 +22,7 @@ import {
 } from "../channel/options.ts";
 import { channelTransport } from "../channel/transport.ts";
 import type { OpenSocket } from "../net/network.ts";
+import { openOrClose } from "../net/socket.ts";
 import { WebSocketAdapter } from "./socket.ts";
 import { webSocketCodec } from "./codec.ts";
 import type { WebSocketLike } from "./web_socket_like.ts";
@@ -116,17 +116,8 @@ export function webSocket<In = string | Uint8Array, Out = In>(
       maxMessageBytes,
       maxUnreadBytes,
     });
-    try {
-      await untilAborted(socket.opened(), signal);
-    } catch (error) {
-      socket.close();
-      throw error;
-    }
-    observer?.emit({
-      type: "connect",
-      address: socket.remoteAddress,
-      durationMs: now() - start,
-    });
+    await openOrClose(socket.opened(), signal, () => socket.close());
+    observer?.connected(socket.remoteAddress, start);
     return toByteSocket(socket, observer);
   };
 
@@ -135,7 +126,7 @@ export function webSocket<In = string | Uint8Array, Out = In>(
   );
   return channelTransport(
     showUrl(url),
-    { ...serverOf(new URL(url)), transport: "tcp" },
+    { ...serverOf(url), transport: "tcp" },
     { ...checked, codec, carriesPackets: true },
     open,
   );

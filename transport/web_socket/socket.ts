@@ -2,11 +2,11 @@ import { runtime } from "../../internal/workerd/mod.ts";
 import { type Link, List } from "../../internal/list.ts";
 import { now, Timer } from "../../internal/timer.ts";
 import { FrameError } from "../codec/codec.ts";
-import type { Address } from "../net/address.ts";
+import { type Address, serverOf } from "../net/address.ts";
 import type { MessageSocket, Packet } from "../channel/message_socket.ts";
 import { fromPacket, toPacket } from "./codec.ts";
 import type { WebSocketLike } from "./web_socket_like.ts";
-import { toAddress, withoutSecrets } from "./url.ts";
+import { withoutSecrets } from "./url.ts";
 
 const OPEN = 1;
 const NORMAL = 1000;
@@ -50,7 +50,8 @@ export class WebSocketAdapter implements MessageSocket {
 
   /** `socket` is still connecting, so that no event is missed. */
   constructor(socket: WebSocketLike, url: URL, limits: WebSocketLimits) {
-    this.remoteAddress = toAddress(url);
+    const { address: hostname, port } = serverOf(url);
+    this.remoteAddress = { hostname, port };
     this.#socket = socket;
     this.#limits = limits;
     socket.binaryType = "arraybuffer";

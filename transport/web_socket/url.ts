@@ -19,13 +19,6 @@ export function showUrl(url: URL): string {
   return `${url.protocol}//${url.host}`;
 }
 
-export function toAddress(url: URL): { hostname: string; port: number } {
-  return {
-    hostname: url.hostname.replace(/^\[|\]$/g, ""),
-    port: Number(url.port || (url.protocol === "wss:" ? 443 : 80)),
-  };
-}
-
 /** A WebSocket's own error may quote the URL, so it cannot be kept as a cause. */
 export function withoutSecrets(error: unknown, url: URL): Error {
   const { message = error } = Object(error) as { message?: unknown };

@@ -16,7 +16,7 @@ import {
   type WiretapOptions,
 } from "../../net/wiretap.ts";
 import { ROUTE_RULES } from "../../net/route.ts";
-import { planProxy, type ProxyOptions } from "../../net/proxy/options.ts";
+import type { ProxyOptions } from "../../net/proxy/options.ts";
 import type { Resolve } from "../../net/dns/resolve.ts";
 import type { TlsOptions } from "../../net/tls_rules.ts";
 import { UNIX_PATH } from "../../net/unix.ts";
@@ -73,14 +73,13 @@ const RULES: Rules<Http1Options> = {
   ...LIMIT_RULES,
 };
 
-/** A checked copy. TLS options are checked as they are planned. */
+/** A checked copy. TLS and proxy options are checked as they are planned. */
 export function toHttp1Options(
   action: string,
   given: Http1Options,
 ): Http1Options {
   const options = readOptions(action, given, RULES);
-  const { wiretap, socketPath, tls, proxy } = options;
-  if (typeof proxy === "object") options.proxy = toProxy(action, proxy);
+  const { wiretap, socketPath, tls } = options;
   if (typeof wiretap === "object") {
     checkOptions(action, wiretap, { ...WIRETAP_RULES, showSecrets: BOOLEAN });
   }
@@ -94,17 +93,4 @@ export function toHttp1Options(
     );
   }
   return options;
-}
-
-/** A copy, since it is planned anew for each origin. */
-function toProxy(action: string, given: ProxyOptions): ProxyOptions {
-  planProxy(action, given, { hostname: "localhost", port: 80 });
-  const { url, username, password, noProxy, timeoutMs } = given;
-  return {
-    url: String(url),
-    username,
-    password,
-    noProxy: noProxy?.slice(),
-    timeoutMs,
-  };
 }

@@ -9,7 +9,7 @@ import { networkError } from "../request.ts";
 import type { HttpRequest } from "../transport.ts";
 import { redactor } from "./redact.ts";
 import { saysKeepAlive } from "./head.ts";
-import type { Message } from "./message.ts";
+import type { Message, OriginSettings } from "./message.ts";
 import { type ReaderSettings, ResponseReader } from "./response_reader.ts";
 import { Upload } from "./upload.ts";
 
@@ -20,11 +20,9 @@ const NEW_MS = 10;
 /** How long a server may take no more of an upload, once it has answered. */
 const STALL_MS = 2_000;
 
-export interface SessionSettings extends ReaderSettings {
+export interface SessionSettings extends ReaderSettings, OriginSettings {
   /** Whether the wiretap is kept from seeing credentials. */
   readonly redacts: boolean;
-  /** Whether the peer is a proxy that forwards each request. */
-  readonly isForwarded: boolean;
   poll(): Promise<void>;
 }
 
@@ -210,7 +208,7 @@ export class Http1Session {
     this.#socket.unref();
     // Some proxies, such as tinyproxy, close after each response without a word.
     this.#isSpent ||= keepAliveMs === 0 ||
-      (this.#settings.isForwarded && !saysKeepAlive(head));
+      (!!this.#settings.proxy && !saysKeepAlive(head));
     if (this.#upload?.isDone) this.#dropUpload();
     if (this.#upload) {
       this.#isSpent = true;

@@ -4,7 +4,7 @@ import { serverOf } from "../../net/address.ts";
 import type { Network, OpenSocket } from "../../net/network.ts";
 import { observe } from "../../net/observer.ts";
 import { planRoute } from "../../net/route.ts";
-import { planProxy, type ProxyPlan } from "../../net/proxy/options.ts";
+import { planProxy } from "../../net/proxy/options.ts";
 import type { Socket } from "../../net/socket.ts";
 import { planTls } from "../../net/tls.ts";
 import { planUnix } from "../../net/unix.ts";
@@ -18,9 +18,8 @@ import type {
 import { type Http1Slot, Http1Stream } from "./stream.ts";
 import { acceptEncoding, type Decoders } from "./decode.ts";
 import { DEFAULT_LIMITS, LIMIT_RULES } from "./limits.ts";
-import type { OriginSettings } from "./message.ts";
 import { type Http1Options, toHttp1Options } from "./options.ts";
-import { type ProxyFor, proxyFromEnv } from "../../net/proxy/env.ts";
+import { proxyFromEnv } from "../../net/proxy/env.ts";
 import { Http1Session, type SessionSettings } from "./session.ts";
 
 export const ACTION = "create http1 transport";
@@ -31,8 +30,8 @@ export interface Http1Runtime<P extends Socket, S extends Socket> {
   readonly plain: Network<P>;
   readonly secure: Network<S>;
   readonly decoders: Decoders;
-  /** Resolves once the event loop has looked for I/O. By default, a timer. */
-  poll?(): Promise<void>;
+  /** Resolves once the event loop has looked for I/O. */
+  poll(): Promise<void>;
   env(name: string): string | undefined;
   /** Whether its `Headers` hold text to send as UTF-8, and not a character a byte. */
   readonly hasUtf8Headers?: boolean;
@@ -46,21 +45,23 @@ export function http1Transport<P extends Socket, S extends Socket>(
   runtime: Http1Runtime<P, S>,
 ): OwnTransport {
   const options = toHttp1Options(ACTION, given);
+  const { socketPath, resolve, keepAlive = false } = options;
   const { wiretap, proxy, allowHost = false } = options;
-  const { hasUtf8Headers = false } = runtime;
   const decoders = options.decompress === false ? undefined : runtime.decoders;
   const settings = {
     limits: override(DEFAULT_LIMITS, pickOptions(ACTION, options, LIMIT_RULES)),
     decoders,
-    hasUtf8Headers,
-    poll: runtime.poll ??
-      (() => new Promise<void>((resolve) => setTimeout(resolve))),
+    acceptEncoding: decoders && acceptEncoding(decoders),
+    allowHost,
+    hasUtf8Headers: runtime.hasUtf8Headers ?? false,
+    poll: runtime.poll,
     redacts: typeof wiretap === "object" ? !wiretap.showSecrets : !!wiretap,
   };
-  const proxyFor: ProxyFor = proxy === "env"
-    ? proxyFromEnv(runtime.env)
-    : (_, peer) => proxy && planProxy(ACTION, proxy, peer);
+  const fromEnv = proxy === "env" ? proxyFromEnv(runtime.env) : undefined;
   // So that bad options fail now, and not at the first request.
+  const fixed = typeof proxy === "object"
+    ? planProxy(ACTION, proxy)
+    : undefined;
   let secure = options.tls && planTls(ACTION, options.tls, runtime.secure);
 
   const transport: HttpTransport = (origin) => {
@@ -68,58 +69,32 @@ export function http1Transport<P extends Socket, S extends Socket>(
     const isSecure = url.protocol === "https:";
     if (isSecure) runtime.checkHttps?.();
     const { address: hostname, port } = serverOf(url);
-    const peer = { hostname, port };
-    const via = proxyFor(isSecure, peer);
+    const peer = { hostname, port, resolve, keepAlive, willStartTls: isSecure };
+    let via = fromEnv ? fromEnv(isSecure, peer) : fixed?.(peer);
     // Proxies often keep CONNECT for port 443, and want plain requests whole.
     const forwarder = isSecure ? undefined : via?.forwarder;
+    if (forwarder) via = { ...via!, handshake: async () => {} };
+    const dial = <T extends Socket>(network: Network<T>) =>
+      socketPath
+        ? planUnix(socketPath, network)
+        : planRoute(peer, via, network);
+    if (isSecure) secure ??= planTls(ACTION, true, runtime.secure);
     const open = isSecure
-      ? (secure ??= planTls(ACTION, true, runtime.secure))(
-        planWay(options, peer, via, runtime.secure, true),
-        peer.hostname,
-      )
-      : planWay(
-        options,
-        peer,
-        forwarder ? { ...via!, handshake: async () => {} } : via,
-        runtime.plain,
-        false,
-      );
+      ? secure!(dial(runtime.secure), hostname)
+      : dial(runtime.plain);
     return originTransport(open, options, {
       ...settings,
-      isForwarded: !!forwarder,
-    }, {
       host: url.host,
-      allowHost,
-      hasUtf8Headers,
-      acceptEncoding: decoders && acceptEncoding(decoders),
       proxy: forwarder,
     });
   };
   return Object.assign(transport, { opensSockets: true });
 }
 
-/** The way to a plain socket that leads to `peer`. */
-function planWay<S extends Socket>(
-  { socketPath, resolve, keepAlive = false }: Http1Options,
-  peer: { hostname: string; port: number },
-  via: ProxyPlan | undefined,
-  network: Network<S>,
-  willStartTls: boolean,
-): OpenSocket<S> {
-  if (socketPath) return planUnix(socketPath, network);
-  return planRoute(
-    { ...peer, resolve },
-    via,
-    (hostname, port, signal) =>
-      network.connect({ hostname, port, keepAlive, willStartTls }, signal),
-  );
-}
-
 function originTransport(
   openSocket: OpenSocket,
   options: Http1Options,
-  settings: SessionSettings,
-  origin: OriginSettings,
+  origin: SessionSettings,
 ): Transport<HttpConnection & { readonly http1: Http1Slot }> {
   return {
     async connect({ signal, evict, watchSocket }: WatchedContext) {
@@ -127,7 +102,7 @@ function originTransport(
         const observer = observe(options, watchSocket?.(options.socketPath));
         try {
           const socket = await openSocket(signal, observer);
-          return new Http1Session(socket, settings, evict, observer);
+          return new Http1Session(socket, origin, evict, observer);
         } catch (error) {
           observer?.failedToOpen(error);
           throw error;

@@ -27,7 +27,7 @@ export function proxyFromEnv(
     if (!variable || bypasses(noProxy, peer.hostname)) return undefined;
     const { name, value } = variable;
     const url = value.includes("://") ? value : `http://${value}`;
-    return planProxy(`use the proxy in ${name}`, { url }, peer);
+    return planProxy(`use the proxy in ${name}`, { url })(peer);
   };
 }
 

@@ -71,37 +71,40 @@ const RULES: Rules<ProxyOptions> = {
   timeoutMs: POSITIVE_MS,
 };
 
-/** Checks a proxy's options. Gives `undefined` if the peer is to be reached directly. */
+/** Checks a proxy's options. The result gives none for a peer to reach directly. */
 export function planProxy(
   action: string,
   given: ProxyOptions,
-  peer: { hostname: string; port: number },
-): ProxyPlan | undefined {
+): (peer: { hostname: string; port: number }) => ProxyPlan | undefined {
   if (given instanceof URL) {
     throw new TypeError(`Cannot ${action}: pass a proxy's URL as { url }`);
   }
   const options = readOptions(action, given, RULES);
-  const { noProxy = [], timeoutMs = 10_000 } = options;
+  const { timeoutMs = 10_000 } = options;
+  const noProxy = [...options.noProxy ?? []];
   const { url, hostname, scheme } = parseUrl(action, options.url);
   const credentials = toCredentials(action, url, options);
-  if (bypasses(noProxy, peer.hostname)) return undefined;
-
-  const host = toWireHost(peer.hostname);
-  if (!host) {
-    throw new RangeError(
-      `Cannot ${action}: hostname must be a name of up to 255 bytes or an IP ` +
-        `address to go through a proxy, not ${show(peer.hostname)}`,
-    );
-  }
-  const target = { host, port: peer.port };
-  return {
-    hostname,
-    port: Number(url.port || scheme.defaultPort),
-    timeoutMs,
-    handshake: (socket) => scheme.handshake(socket, target, credentials),
-    forwarder: scheme === HTTP
-      ? { authorization: () => credentials && basicAuthorization(credentials) }
-      : undefined,
+  return (peer) => {
+    if (bypasses(noProxy, peer.hostname)) return undefined;
+    const host = toWireHost(peer.hostname);
+    if (!host) {
+      throw new RangeError(
+        `Cannot ${action}: hostname must be a name of up to 255 bytes or an IP ` +
+          `address to go through a proxy, not ${show(peer.hostname)}`,
+      );
+    }
+    const target = { host, port: peer.port };
+    return {
+      hostname,
+      port: Number(url.port || scheme.defaultPort),
+      timeoutMs,
+      handshake: (socket) => scheme.handshake(socket, target, credentials),
+      forwarder: scheme === HTTP
+        ? {
+          authorization: () => credentials && basicAuthorization(credentials),
+        }
+        : undefined,
+    };
   };
 }
 
