@@ -1,6 +1,6 @@
 import type { ChannelProbe } from "../transport/net/observer.ts";
 import type { Meter } from "./api.ts";
-import { counter, histogram, REQUEST_SECONDS, SECONDS } from "./instruments.ts";
+import { instrumentsOf } from "./instruments.ts";
 import type { Labels } from "./labels.ts";
 
 /** Makes a channel's instruments, and gives the way to watch those to one peer. */
@@ -8,34 +8,20 @@ export function channelMetrics(
   meter: Meter,
   labels: Labels,
 ): ChannelProbe["watchChannel"] {
-  const io = counter(
-    meter,
-    "leasepool.channel.io",
-    "By",
-    "Bytes read and written",
-  );
+  const { counter, time, requestTime } = instrumentsOf(meter);
+  const io = counter("leasepool.channel.io", "By", "Bytes read and written");
   const errors = counter(
-    meter,
     "leasepool.channel.errors",
     "{error}",
     "Channels that failed, or failed to open",
   );
-  const resolve = histogram(
-    meter,
-    "dns.lookup.duration",
-    REQUEST_SECONDS,
-    "Time to resolve a name",
-  );
-  const connect = histogram(
-    meter,
+  const resolve = requestTime("dns.lookup.duration", "Time to resolve a name");
+  const connect = time(
     "leasepool.channel.connect.duration",
-    SECONDS,
     "Time to open a socket",
   );
-  const handshake = histogram(
-    meter,
+  const handshake = time(
     "leasepool.channel.handshake.duration",
-    SECONDS,
     "Time of a TLS handshake",
   );
 

@@ -1,7 +1,6 @@
+import { encoder } from "../transport/codec/bytes.ts";
 import { parseLength } from "../transport/http/request_body.ts";
 import type { HttpRequest } from "../transport/http/transport.ts";
-
-const encoder = new TextEncoder();
 
 /** The conventions redact a few known parameters, but a secret can be in any. */
 export function redactedUrl(url: URL): string {

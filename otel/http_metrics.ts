@@ -2,7 +2,7 @@ import type { PoolView } from "../pool/telemetry.ts";
 import { serverOf } from "../transport/net/address.ts";
 import type { Attributes, Histogram, Meter } from "./api.ts";
 import { type Gauge, Gauges } from "./gauges.ts";
-import { BYTES, histogram, REQUEST_SECONDS } from "./instruments.ts";
+import { instrumentsOf } from "./instruments.ts";
 import type { Labels } from "./labels.ts";
 
 const GAUGES: Gauge[] = [{
@@ -29,22 +29,17 @@ export class HttpMetrics {
   readonly #labels: Labels;
 
   constructor(meter: Meter, labels: Labels) {
-    this.duration = histogram(
-      meter,
+    const { requestTime, size } = instrumentsOf(meter);
+    this.duration = requestTime(
       "http.client.request.duration",
-      REQUEST_SECONDS,
       "Time of an attempt, to the end of its body",
     );
-    this.requestSize = histogram(
-      meter,
+    this.requestSize = size(
       "http.client.request.body.size",
-      BYTES,
       "Size of a request's body",
     );
-    this.responseSize = histogram(
-      meter,
+    this.responseSize = size(
       "http.client.response.body.size",
-      BYTES,
       "Size of a response's body",
     );
     this.#gauges = Gauges.of(meter, GAUGES);

@@ -1,7 +1,7 @@
-import type { Counter, Histogram, Meter } from "./api.ts";
+import type { Meter } from "./api.ts";
 
 /** The SDK's own buckets are made for milliseconds. */
-export const SECONDS = [
+const SECONDS = [
   0.001,
   0.0025,
   0.005,
@@ -19,7 +19,7 @@ export const SECONDS = [
   60,
 ];
 /** As the conventions advise for HTTP requests and DNS lookups. */
-export const REQUEST_SECONDS = [
+const REQUEST_SECONDS = [
   0.005,
   0.01,
   0.025,
@@ -36,26 +36,22 @@ export const REQUEST_SECONDS = [
   10,
 ];
 /** From 0, and then from 64 B to 1 GiB. */
-export const BYTES = [0, ...Array.from({ length: 13 }, (_, i) => 64 * 4 ** i)];
+const BYTES = [0, ...Array.from({ length: 13 }, (_, i) => 64 * 4 ** i)];
 
-export function counter(
-  meter: Meter,
-  name: string,
-  unit: string,
-  description: string,
-): Counter {
-  return meter.createCounter(name, { unit, description });
-}
-
-export function histogram(
-  meter: Meter,
-  name: string,
-  buckets: number[],
-  description: string,
-): Histogram {
-  return meter.createHistogram(name, {
-    unit: buckets === BYTES ? "By" : "s",
-    description,
-    advice: { explicitBucketBoundaries: buckets },
-  });
+/** Makes a meter's instruments. */
+export function instrumentsOf(meter: Meter) {
+  const histogram =
+    (unit: string, buckets: number[]) => (name: string, description: string) =>
+      meter.createHistogram(name, {
+        unit,
+        description,
+        advice: { explicitBucketBoundaries: buckets },
+      });
+  return {
+    counter: (name: string, unit: string, description: string) =>
+      meter.createCounter(name, { unit, description }),
+    time: histogram("s", SECONDS),
+    requestTime: histogram("s", REQUEST_SECONDS),
+    size: histogram("By", BYTES),
+  };
 }

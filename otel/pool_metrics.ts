@@ -3,7 +3,7 @@ import type { PoolEvent } from "../pool/events.ts";
 import type { PoolView, PoolWatcher } from "../pool/telemetry.ts";
 import type { Attributes, Meter } from "./api.ts";
 import { type Gauge, Gauges } from "./gauges.ts";
-import { counter, histogram, SECONDS } from "./instruments.ts";
+import { instrumentsOf } from "./instruments.ts";
 import type { Labels } from "./labels.ts";
 
 const GAUGES: Gauge[] = [{
@@ -52,31 +52,35 @@ export function poolMetrics(
   labels: Labels,
 ): (pool: PoolView) => PoolWatcher {
   const gauges = Gauges.of(meter, GAUGES);
-  const time = (name: string, description: string) =>
-    histogram(meter, `db.client.connection.${name}`, SECONDS, description);
-  const createTime = time("create_time", "Time to open a connection");
-  const waitTime = time("wait_time", "Time that a caller waited for its lease");
-  const useTime = time("use_time", "Time that a lease was held");
+  const { counter, time } = instrumentsOf(meter);
+  const createTime = time(
+    "db.client.connection.create_time",
+    "Time to open a connection",
+  );
+  const waitTime = time(
+    "db.client.connection.wait_time",
+    "Time that a caller waited for its lease",
+  );
+  const useTime = time(
+    "db.client.connection.use_time",
+    "Time that a lease was held",
+  );
   const timeouts = counter(
-    meter,
     "db.client.connection.timeouts",
     "{timeout}",
     "Callers that waited in vain",
   );
   const closes = counter(
-    meter,
     "leasepool.connection.closes",
     "{connection}",
     "Connections closed, by reason",
   );
   const leaks = counter(
-    meter,
     "leasepool.connection.leaks",
     "{lease}",
     "Leases reported as leaks",
   );
   const errors = counter(
-    meter,
     "leasepool.connection.errors",
     "{error}",
     "Failed connects, checks, resets and closes",

@@ -11,9 +11,8 @@ import {
 } from "../../internal/check.ts";
 import { readOptions } from "../../internal/read_options.ts";
 import { TELEMETRY, type Telemetry } from "../../pool/telemetry.ts";
-import { type Codec, unframed } from "../codec/codec.ts";
+import { CODEC, type Codec, unframed } from "../codec/codec.ts";
 import { raw } from "../codec/raw.ts";
-import { CODEC } from "../codec/rules.ts";
 import type { Channel } from "./channel.ts";
 import type { ChannelEvent } from "../net/events.ts";
 import {

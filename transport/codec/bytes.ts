@@ -2,6 +2,8 @@ const SLAB_BYTES = 8 * 1024;
 /** Far below the most arguments that a call takes. */
 const PIECE_BYTES = 4096;
 
+export const encoder: TextEncoder = new TextEncoder();
+
 /**
  * Hands out small buffers as parts of a larger one, since making an
  * `ArrayBuffer` costs a tenth of a loopback round trip. No part is ever handed

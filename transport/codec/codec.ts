@@ -1,3 +1,5 @@
+import { type Rule, withMethods } from "../../internal/check.ts";
+
 /** A message, and the size of the frame that it came in. */
 export interface Decoded<In> {
   /** The message. */
@@ -43,6 +45,12 @@ export interface Codec<In, Out = In> {
    */
   readonly maxFrameBytes?: number;
 }
+
+export const CODEC: Rule = withMethods(
+  "an object with encode and decode methods, such as lines()",
+  "encode",
+  "decode",
+);
 
 /** Codecs whose messages are no views on the input, which can then be reused. */
 export const copiers: WeakSet<object> = new WeakSet();

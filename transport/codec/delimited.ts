@@ -5,8 +5,10 @@ import {
   type Rule,
   type Rules,
 } from "../../internal/check.ts";
-import { checkBytes, find, Slab, wrongType } from "./bytes.ts";
+import { encoder, find, Slab, wrongType } from "./bytes.ts";
 import { type Codec, FrameError } from "./codec.ts";
+import type { MessageMapping } from "./map_codec.ts";
+import { raw } from "./raw.ts";
 
 /** Options of {@linkcode delimited}. */
 export interface DelimitedOptions {
@@ -82,36 +84,28 @@ export function delimited(
   const { maxLength = 65_536 } = options;
   const mark = toBytes(delimiter);
   return typeof delimiter === "string"
-    ? framing(mark, maxLength, textBody())
+    ? framing(mark, maxLength, TEXT_BODY)
     : framing(mark, maxLength, BINARY_BODY);
 }
 
 /** How the bytes between two delimiters stand for a message. */
-interface Body<T> {
-  write(message: T): Uint8Array;
-  read(bytes: Uint8Array): T;
-}
+type Body<T> = MessageMapping<Uint8Array, Uint8Array, T, T>;
 
-const BINARY_BODY: Body<Uint8Array> = {
-  write(message) {
-    checkBytes(message);
-    return message;
+const decoder = new TextDecoder("utf-8", { ignoreBOM: true });
+
+const TEXT_BODY: Body<string> = {
+  encode(message) {
+    if (typeof message !== "string") throw wrongType("a string", message);
+    return encoder.encode(message);
   },
-  // A copy, so that `message.buffer` shows nothing of another caller's input.
-  read: (bytes) => new Uint8Array(bytes),
+  decode: (bytes) => decoder.decode(bytes),
 };
 
-function textBody(): Body<string> {
-  const encoder = new TextEncoder();
-  const decoder = new TextDecoder("utf-8", { ignoreBOM: true });
-  return {
-    write(message) {
-      if (typeof message !== "string") throw wrongType("a string", message);
-      return encoder.encode(message);
-    },
-    read: (bytes) => decoder.decode(bytes),
-  };
-}
+const BINARY_BODY: Body<Uint8Array> = {
+  encode: raw.encode,
+  // A copy, so that `message.buffer` shows nothing of another caller's input.
+  decode: (bytes) => new Uint8Array(bytes),
+};
 
 function framing<T>(
   mark: Uint8Array,
@@ -129,7 +123,7 @@ function framing<T>(
     maxFrameBytes,
 
     encode(message) {
-      const bytes = body.write(message);
+      const bytes = body.encode(message);
       if (bytes.length > maxLength) throw tooLong("send");
       // The previous frame's delimiter is searched too: after SMTP's CRLF.CRLF,
       // a message that starts with .CRLF would make another.
@@ -153,7 +147,7 @@ function framing<T>(
         throw tooLong("read");
       }
       if (end < 0) return undefined;
-      const message = body.read(bytes.subarray(0, end));
+      const message = body.decode(bytes.subarray(0, end));
       return { message, length: end + mark.length };
     },
   };
@@ -162,6 +156,6 @@ function framing<T>(
 /** A copy, which the caller cannot change later. */
 function toBytes(value: string | Uint8Array): Uint8Array {
   return typeof value === "string"
-    ? new TextEncoder().encode(value)
+    ? encoder.encode(value)
     : new Uint8Array(value);
 }

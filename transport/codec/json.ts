@@ -1,8 +1,7 @@
 import { check } from "../../internal/check.ts";
-import { find } from "./bytes.ts";
-import { type Codec, FrameError, unframed } from "./codec.ts";
+import { encoder, find } from "./bytes.ts";
+import { CODEC, type Codec, FrameError, unframed } from "./codec.ts";
 import { mapCodec } from "./map_codec.ts";
-import { CODEC } from "./rules.ts";
 
 type Payload = string | Uint8Array;
 
@@ -33,7 +32,6 @@ export function json<In = unknown, Out = In>(
   framing: Codec<string> | Codec<Uint8Array> = WHOLE_INPUT,
 ): Codec<In, Out> {
   check("create json codec", "framing", framing, CODEC);
-  const encoder = new TextEncoder();
   const decoder = new TextDecoder("utf-8", { fatal: true, ignoreBOM: true });
   const isText = takesText(framing);
 
@@ -70,7 +68,7 @@ function takesText(framing: Codec<Payload>): boolean {
   try {
     const frame = framing.encode(sample);
     if (!(frame instanceof Uint8Array)) return false;
-    return find(frame, new TextEncoder().encode(sample)) >= 0 ||
+    return find(frame, encoder.encode(sample)) >= 0 ||
       framing.decode(frame, 0)?.message === sample;
   } catch {
     return false;

@@ -4,7 +4,7 @@ import {
   oneOf,
   type Rules,
 } from "../../internal/check.ts";
-import { Slab, wrongType } from "./bytes.ts";
+import { encoder, Slab, wrongType } from "./bytes.ts";
 import { type Codec, copier, type Decoded, FrameError } from "./codec.ts";
 
 /** Options of {@linkcode lines}. */
@@ -53,7 +53,6 @@ const SHORT_TO_DECODE = 12;
 export function lines(options: LinesOptions = {}): Codec<string> {
   checkOptions("create lines codec", options, RULES);
   const { maxLength = 65_536, newline = "\r\n" } = options;
-  const encoder = new TextEncoder();
   const decoder = new TextDecoder("utf-8", { ignoreBOM: true });
   const slab = new Slab();
   const tooLong = (action: string) =>

@@ -1,6 +1,5 @@
 import { check, FUNCTION, OBJECT } from "../../internal/check.ts";
-import { type Codec, FrameError, unframed } from "./codec.ts";
-import { CODEC } from "./rules.ts";
+import { CODEC, type Codec, FrameError, unframed } from "./codec.ts";
 
 /** How {@linkcode mapCodec} turns a codec's messages into yours, and back. */
 export interface MessageMapping<RawIn, RawOut, In, Out> {

@@ -132,7 +132,7 @@ export class Call implements CallContext {
       const stage = exchange.stream.stageOf(error);
       if (stage === "responded") throw error;
       this.#metDeadSocket = true;
-      return { error, failure: stage === "unsent" ? "unsent" : "broken" };
+      return { error, failure: stage };
     }
     const { retry, redirect } = this.policy;
     const mayRedirect = mayFollow(redirect, source.status);

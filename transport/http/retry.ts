@@ -86,7 +86,7 @@ export function toRetry(
 /** How an attempt ended: with a response, or with how much the server saw. */
 export type Attempt =
   | { response: Response }
-  | { error: unknown; failure: "unconnected" | "unsent" | "broken" };
+  | { error: unknown; failure: "unconnected" | "unsent" | "sent" };
 
 /** The back-off before the next attempt, or `undefined` if there is to be none. */
 export function retryDelay(

@@ -1,6 +1,5 @@
+import { encoder } from "../../codec/bytes.ts";
 import { toMultipart } from "./multipart.ts";
-
-const encoder = new TextEncoder();
 
 /** A request's body, in a form that can be written. */
 export interface Content {

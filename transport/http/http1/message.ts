@@ -1,5 +1,5 @@
 import { show } from "../../../internal/text.ts";
-import { latin1, Slab } from "../../codec/bytes.ts";
+import { encoder, latin1, Slab } from "../../codec/bytes.ts";
 import { loginOf, toHeaders, TOKEN, withoutFragment } from "../request.ts";
 import { parseLength } from "../request_body.ts";
 import type { HttpRequest } from "../transport.ts";
@@ -16,7 +16,6 @@ const TARGET = /^\/[!-~]*$/;
 /** Some servers refuse these without a length. */
 const EXPECTS_BODY = /^(POST|PUT|PATCH)$/i;
 
-const encoder = new TextEncoder();
 const slab = new Slab();
 
 /** What is the same for all requests to one origin. */

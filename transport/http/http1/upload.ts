@@ -1,8 +1,7 @@
-import { concat } from "../../codec/bytes.ts";
+import { concat, encoder } from "../../codec/bytes.ts";
 import type { Content } from "./content.ts";
 import { JOINED_BYTES } from "./message.ts";
 
-const encoder = new TextEncoder();
 /** Small enough that a slow peer is seen to make progress. */
 const PIECE_BYTES = 256 * 1024;
 /**
