@@ -17,7 +17,7 @@ import {
   type Policy,
   toPolicy,
 } from "./options.ts";
-import { RetryDelays } from "./retry_delays.ts";
+import { RetryDelays } from "../../internal/delays.ts";
 import type { HttpProbe } from "./probe.ts";
 import { type Defaults, isHttp, readArguments, toHeaders } from "./request.ts";
 import { TimerCache } from "./timer_cache.ts";

@@ -1,6 +1,6 @@
-import { untilAborted } from "../../internal/abort.ts";
-import { runtime } from "../../internal/workerd/mod.ts";
-import { now, Timer } from "../../internal/timer.ts";
+import { untilAborted } from "./abort.ts";
+import { runtime } from "./workerd/mod.ts";
+import { now, Timer } from "./timer.ts";
 
 /** The back-offs of one client, which closing it cuts short. */
 export class RetryDelays {
