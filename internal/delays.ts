@@ -2,13 +2,13 @@ import { untilAborted } from "./abort.ts";
 import { runtime } from "./workerd/mod.ts";
 import { now, Timer } from "./timer.ts";
 
-/** The back-offs of one client, which closing it cuts short. */
-export class RetryDelays {
-  /** How to end each pause, and when it ends by itself. */
+/** Waits that keep the process alive, and that their owner cuts short as it closes. */
+export class Delays {
+  /** How to end each wait, and when it ends by itself. */
   readonly #wakers = new Map<() => void, number>();
   #isEnded = false;
 
-  async wait(ms: number, signal: AbortSignal | undefined): Promise<void> {
+  async wait(ms: number, signal?: AbortSignal): Promise<void> {
     if (this.#isEnded) return;
     let wake!: () => void;
     const woken = runtime.promise((resolve) => wake = resolve);
@@ -31,7 +31,7 @@ export class RetryDelays {
     for (const wake of this.#wakers.keys()) wake();
   }
 
-  /** A Worker's request that dies in a pause runs no `finally`. */
+  /** A Worker's request that dies in a wait runs no `finally`. */
   #forgetDead(): void {
     for (const [wake, due] of this.#wakers) {
       if (due >= now()) return;

@@ -12,10 +12,10 @@ import { SocketChannel } from "./socket_channel.ts";
  * @param target What it connects to, as an error names it. It holds no secret.
  */
 export function channelTransport<In, Out>(
-  target: string,
   peer: Peer,
   settings: ChannelSettings<In, Out>,
   open: OpenSocket,
+  target = `${peer.address} port ${peer.port}`,
 ): Transport<Channel<In, Out>> {
   const watcher = probeOf<ChannelProbe>(settings.telemetry)?.watchChannel(peer);
   return {

@@ -1,4 +1,4 @@
-import { now, Timer } from "../../internal/timer.ts";
+import { Delays } from "../../internal/delays.ts";
 import type { Address } from "../net/address.ts";
 import type { Incoming, Listener, ListenerEvents } from "../tcp/listener.ts";
 import { DenoSocket, toAddress } from "./socket.ts";
@@ -15,8 +15,7 @@ export function listenPlain(
     ? Deno.listen({ transport: "unix", path: address.path })
     : Deno.listen(address);
   let isClosed = false;
-  let resume = () => {};
-  const pause = new Timer(() => resume());
+  const delays = new Delays();
 
   async function acceptAll(): Promise<void> {
     while (!isClosed) {
@@ -24,11 +23,8 @@ export function listenPlain(
         events.accepted(toIncoming(await listener.accept()));
       } catch (error) {
         if (isClosed) return;
-        const paused = new Promise<void>((resolve) => resume = resolve);
-        pause.ringBy(now() + ACCEPT_PAUSE_MS);
-        pause.keepAlive(true);
         events.failed(error);
-        await paused;
+        await delays.wait(ACCEPT_PAUSE_MS);
       }
     }
   }
@@ -38,8 +34,7 @@ export function listenPlain(
     address: "path" in address ? address : toAddress(listener.addr)!,
     close() {
       isClosed = true;
-      pause.cancel();
-      resume();
+      delays.endAll();
       // This removes a Unix socket's file too.
       listener.close();
       return accepting;

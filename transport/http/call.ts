@@ -8,7 +8,7 @@ import { FrameError } from "../codec/codec.ts";
 import { type CallContext, Exchange } from "./exchange.ts";
 import type { HttpHooks } from "./hooks.ts";
 import type { Policy } from "./options.ts";
-import type { RetryDelays } from "../../internal/delays.ts";
+import type { Delays } from "../../internal/delays.ts";
 import type { AttemptWatcher, HttpProbe } from "./probe.ts";
 import { followRedirect, mayFollow, redirectTarget } from "./redirect.ts";
 import { type Arguments, checkRequest, networkError } from "./request.ts";
@@ -27,7 +27,7 @@ export interface ClientContext {
   readonly opensSockets: boolean;
   readonly probe: HttpProbe | undefined;
   readonly hooks: HttpHooks;
-  readonly delays: RetryDelays;
+  readonly delays: Delays;
   readonly timers: TimerCache;
 }
 

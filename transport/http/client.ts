@@ -17,7 +17,7 @@ import {
   type Policy,
   toPolicy,
 } from "./options.ts";
-import { RetryDelays } from "../../internal/delays.ts";
+import { Delays } from "../../internal/delays.ts";
 import type { HttpProbe } from "./probe.ts";
 import { type Defaults, isHttp, readArguments, toHeaders } from "./request.ts";
 import { TimerCache } from "./timer_cache.ts";
@@ -81,7 +81,7 @@ export class HttpClient implements AsyncDisposable {
         telemetry: probe?.poolTelemetry,
       }),
       hooks: pickOptions(action, options, HOOK_RULES),
-      delays: new RetryDelays(),
+      delays: new Delays(),
       timers: new TimerCache(),
     };
   }

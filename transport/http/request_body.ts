@@ -1,5 +1,5 @@
 import { untilAborted } from "../../internal/abort.ts";
-import { now, Timer } from "../../internal/timer.ts";
+import { Delays } from "../../internal/delays.ts";
 import { concat } from "../codec/bytes.ts";
 
 /** The most of a `Request`'s body to gather, beyond its first chunk. */
@@ -106,11 +106,8 @@ async function gather(
   signal: AbortSignal | undefined,
 ): Promise<BodyInit> {
   const chunks: Uint8Array[] = [];
-  let giveUp: () => void;
-  const late = new Promise<void>((resolve) => giveUp = resolve);
-  const timer = new Timer(() => giveUp());
-  timer.ringBy(now() + waitMs);
-  timer.keepAlive(true);
+  const delays = new Delays();
+  const late = delays.wait(waitMs);
   try {
     for (let gathered = 0;;) {
       const read = reader.read();
@@ -131,7 +128,7 @@ async function gather(
     reader.cancel(error).catch(() => {});
     throw error;
   } finally {
-    timer.cancel();
+    delays.endAll();
   }
 }
 

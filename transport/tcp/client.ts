@@ -64,7 +64,6 @@ export function tcpTransport<In, Out, S extends Socket>(
     network,
   );
   return channelTransport(
-    `${hostname} port ${port}`,
     { address: hostname, port, transport: "tcp" },
     { ...options, codec },
     tls ? planTls(action, tls, network)(route, hostname) : route,

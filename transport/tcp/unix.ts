@@ -33,9 +33,9 @@ export function unixTransport<In, Out, S extends Socket>(
   const codec = streamCodec(action, options.codec);
   check(action, "path", path, UNIX_PATH);
   return channelTransport(
-    escapeControls(path),
     { address: path, transport: "unix" },
     { ...options, codec },
     planUnix(path, network),
+    escapeControls(path),
   );
 }

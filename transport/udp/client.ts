@@ -119,11 +119,7 @@ export function udpTransport<In, Out>(
   check(action, "port", port, RULES.port);
   const localIp = localAddress && toIp(localAddress);
   let turn = 0;
-  return channelTransport(`${hostname} port ${port}`, {
-    address: hostname,
-    port,
-    transport: "udp",
-  }, {
+  return channelTransport({ address: hostname, port, transport: "udp" }, {
     ...options,
     codec: toByteCodec(datagramCodec(options.codec)),
     carriesPackets: true,

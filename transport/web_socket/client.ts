@@ -125,9 +125,9 @@ export function webSocket<In = string | Uint8Array, Out = In>(
     webSocketCodec(checked.codec, checked.binary, maxMessageBytes),
   );
   return channelTransport(
-    showUrl(url),
     { ...serverOf(url), transport: "tcp" },
     { ...checked, codec, carriesPackets: true },
     open,
+    showUrl(url),
   );
 }

@@ -1,5 +1,6 @@
 import { runtime } from "../../internal/workerd/mod.ts";
 import { type Link, List } from "../../internal/list.ts";
+import { Delays } from "../../internal/delays.ts";
 import { now, Timer } from "../../internal/timer.ts";
 import { FrameError } from "../codec/codec.ts";
 import { type Address, serverOf } from "../net/address.ts";
@@ -39,6 +40,7 @@ export class WebSocketAdapter implements MessageSocket {
   readonly #isOwnerRunning = runtime.markRequest();
   readonly #unread = new List<Unread>();
   readonly #cutOff = new Timer(() => this.#socket.terminate?.());
+  readonly #delays = new Delays();
   #unreadBytes = 0;
   #status: { closeCode: number; closeReason: string } | undefined;
   /** Set when no more input will be taken. */
@@ -46,7 +48,6 @@ export class WebSocketAdapter implements MessageSocket {
   #hasOpened = false;
   #isHungUp = false;
   #wakeReader: (() => void) | undefined;
-  #wakeWriter: (() => void) | undefined;
 
   /** `socket` is still connecting, so that no event is missed. */
   constructor(socket: WebSocketLike, url: URL, limits: WebSocketLimits) {
@@ -168,11 +169,7 @@ export class WebSocketAdapter implements MessageSocket {
   async #drainTo(bytes: number): Promise<void> {
     let ms = 1;
     while (!this.#ending && (this.#socket.bufferedAmount ?? 0) > bytes) {
-      const timer = new Timer(() => this.#wakeWriter?.());
-      timer.ringBy(now() + ms);
-      timer.keepAlive(true);
-      await new Promise<void>((wake) => this.#wakeWriter = wake);
-      timer.cancel();
+      await this.#delays.wait(ms);
       ms = Math.min(2 * ms, MAX_POLL_MS);
     }
   }
@@ -186,7 +183,7 @@ export class WebSocketAdapter implements MessageSocket {
   #end(error: unknown): void {
     this.#ending ??= { error };
     this.#wakeReader?.();
-    this.#wakeWriter?.();
+    this.#delays.endAll();
   }
 
   #hangUp(code: number | undefined): void {
