@@ -16,8 +16,8 @@ import { raw } from "../codec/raw.ts";
 import type { Channel } from "./channel.ts";
 import type { ChannelEvent } from "../net/events.ts";
 import {
+  checkWiretap,
   WIRETAP,
-  WIRETAP_RULES,
   type WiretapFormat,
   type WiretapOptions,
 } from "../net/wiretap.ts";
@@ -90,17 +90,11 @@ const HEARTBEAT_RULES: Rules<HeartbeatOptions<unknown>> = {
 /** A checked copy of a transport's options. `rules` includes `CHANNEL_RULES`. */
 export function toChannelOptions<
   T extends Pick<ChannelOptions<unknown>, "codec" | "heartbeat" | "wiretap">,
->(
-  action: string,
-  options: T,
-  rules: Readonly<Record<string, Rule>>,
-): T {
+>(action: string, options: T, rules: Readonly<Record<string, Rule>>): T {
   const picked = readOptions(action, options, rules);
   const { codec, heartbeat, wiretap } = picked;
   check(action, "codec.maxFrameBytes", codec?.maxFrameBytes ?? 1, limit(1));
-  if (typeof wiretap === "object") {
-    checkOptions(action, wiretap, WIRETAP_RULES);
-  }
+  checkWiretap(action, wiretap);
   if (!heartbeat) return picked;
   checkOptions(action, heartbeat, HEARTBEAT_RULES);
   for (const [name, rule] of Object.entries(HEARTBEAT_RULES)) {

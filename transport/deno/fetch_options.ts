@@ -10,12 +10,7 @@ import {
   STRING,
   typed,
 } from "../../internal/check.ts";
-import {
-  CERTIFICATE,
-  CERTIFICATES,
-  checkPaired,
-  PRIVATE_KEY,
-} from "../net/tls_rules.ts";
+import { CERTIFICATES, checkPaired, KEY_PAIR_RULES } from "../net/tls_rules.ts";
 
 /** Options of `denoFetch`, named as in `Deno.createHttpClient`. */
 export interface DenoFetchOptions {
@@ -65,8 +60,7 @@ const CREATE = "create denoFetch transport";
 
 const RULES: Rules<DenoFetchOptions> = {
   caCerts: CERTIFICATES,
-  cert: CERTIFICATE,
-  key: PRIVATE_KEY,
+  ...KEY_PAIR_RULES,
   http1: BOOLEAN,
   http2: BOOLEAN,
   localAddress: STRING,

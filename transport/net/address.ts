@@ -4,6 +4,8 @@ import { withoutBrackets } from "./ip.ts";
 /** One end of a connection: a host and port, or a Unix socket's path. */
 export type Address = { hostname: string; port: number } | { path: string };
 
+export type HostPort = { hostname: string; port: number };
+
 export const HOSTNAME: Rule = typed(
   "string",
   "a host name or IP address, without scheme, credentials, port or path",

@@ -1,11 +1,10 @@
+import type { HostPort } from "./address.ts";
 import type { Observer } from "./observer.ts";
 import type { Socket } from "./socket.ts";
 import type { TlsSettings } from "./tls_rules.ts";
 
 /** What a runtime needs in order to open a TCP socket. */
-export interface TcpTarget {
-  readonly hostname: string;
-  readonly port: number;
+export interface TcpTarget extends HostPort {
   readonly keepAlive: boolean;
   /** Whether TLS will be started on it. */
   readonly willStartTls: boolean;

@@ -10,10 +10,9 @@ import { toAsciiName } from "./name.ts";
 import type { Socket } from "./socket.ts";
 import {
   ALPN_PROTOCOLS,
-  CERTIFICATE,
   CERTIFICATES,
   checkPaired,
-  PRIVATE_KEY,
+  KEY_PAIR_RULES,
   type TlsOptions,
   type TlsSettings,
 } from "./tls_rules.ts";
@@ -22,8 +21,7 @@ const HANDSHAKE_TIMEOUT_MS = 10_000;
 
 const RULES: Rules<TlsOptions> = {
   caCerts: CERTIFICATES,
-  cert: CERTIFICATE,
-  key: PRIVATE_KEY,
+  ...KEY_PAIR_RULES,
   serverName: { ...HOSTNAME, isSecret: true },
   alpnProtocols: ALPN_PROTOCOLS,
   handshakeTimeoutMs: POSITIVE_MS,

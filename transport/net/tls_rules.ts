@@ -30,12 +30,12 @@ export interface TlsSettings extends TlsOptions {
   readonly handshakeTimeoutMs: number;
 }
 
-export const CERTIFICATE: Rule = pem("CERTIFICATE", "a certificate");
+const CERTIFICATE: Rule = pem("CERTIFICATE", "a certificate");
 export const CERTIFICATES: Rule = { ...listOf(CERTIFICATE), isSecret: true };
-export const PRIVATE_KEY: Rule = pem(
-  "(RSA |EC )?PRIVATE KEY",
-  "an unencrypted private key",
-);
+export const KEY_PAIR_RULES: { cert: Rule; key: Rule } = {
+  cert: CERTIFICATE,
+  key: pem("(RSA |EC )?PRIVATE KEY", "an unencrypted private key"),
+};
 export const ALPN_PROTOCOLS: Rule = listOf(typed(
   "string",
   "1 to 255 printable ASCII characters",

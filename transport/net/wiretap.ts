@@ -1,10 +1,10 @@
 import {
+  checkOptions,
   either,
   FUNCTION,
   OBJECT,
   oneOf,
   type Rule,
-  type Rules,
 } from "../../internal/check.ts";
 import { escapeControls, showError } from "../../internal/text.ts";
 import type { ChannelEvent } from "./events.ts";
@@ -27,10 +27,11 @@ const FORMAT = oneOf("events", "text", "hex");
 
 export const WIRETAP: Rule = either(FORMAT, OBJECT);
 
-export const WIRETAP_RULES: Rules<WiretapOptions> = {
-  format: FORMAT,
-  log: FUNCTION,
-};
+/** Checks a wiretap that is given as an object, which may also have `more`. */
+export function checkWiretap(action: string, given: unknown, more = {}): void {
+  if (typeof given !== "object") return;
+  checkOptions(action, given, { format: FORMAT, log: FUNCTION, ...more });
+}
 
 /** The most of one read or write that is shown. */
 const MAX_SHOWN_BYTES = 4096;

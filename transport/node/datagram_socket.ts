@@ -1,6 +1,7 @@
 import { createSocket, type Socket, type SocketOptions } from "node:dgram";
+import type { HostPort } from "../net/address.ts";
 import { isIpv6 } from "../udp/address.ts";
-import type { Binding, DatagramSocket, UdpAddress } from "../udp/datagram.ts";
+import type { Binding, DatagramSocket } from "../udp/datagram.ts";
 
 /** Binds a socket of `node:dgram`. Deno's own UDP needs an unstable flag. */
 export async function bind(binding: Binding): Promise<DatagramSocket> {
@@ -44,7 +45,7 @@ function close(socket: Socket): Promise<void> {
 }
 
 class DgramSocket implements DatagramSocket {
-  readonly address: UdpAddress;
+  readonly address: HostPort;
   readonly #socket: Socket;
   /** Rejects the sends under way, whose callbacks a close may swallow. */
   readonly #sends: ((error: Error) => void)[] = [];
@@ -63,7 +64,7 @@ class DgramSocket implements DatagramSocket {
     );
   }
 
-  send(bytes: Uint8Array, { hostname, port }: UdpAddress): Promise<void> {
+  send(bytes: Uint8Array, { hostname, port }: HostPort): Promise<void> {
     const sends = this.#sends;
     return new Promise((resolve, reject) => {
       const done = (error: unknown) => {

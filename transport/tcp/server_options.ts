@@ -16,7 +16,7 @@ import {
   type ChannelOptions,
   toChannelOptions,
 } from "../channel/options.ts";
-import { ALPN_PROTOCOLS, CERTIFICATE, PRIVATE_KEY } from "../net/tls_rules.ts";
+import { ALPN_PROTOCOLS, KEY_PAIR_RULES } from "../net/tls_rules.ts";
 
 /** Options of `serveTcp`. Give either `port` or `path`. */
 export interface ServeTcpOptions<In = Uint8Array, Out = In>
@@ -88,8 +88,7 @@ const RULES: Rules<ServeTcpOptions> = {
 };
 
 const TLS_RULES: Rules<ServeTlsOptions> = {
-  cert: CERTIFICATE,
-  key: PRIVATE_KEY,
+  ...KEY_PAIR_RULES,
   alpnProtocols: ALPN_PROTOCOLS,
   handshakeTimeoutMs: POSITIVE_MS,
 };
@@ -107,8 +106,8 @@ export function toServeOptions<In, Out>(
 
 function toTls(given: ServeTlsOptions): ServeTlsOptions {
   const tls = readOptions(ACTION, given, TLS_RULES);
-  check(ACTION, "tls.cert", tls.cert, CERTIFICATE);
-  check(ACTION, "tls.key", tls.key, PRIVATE_KEY);
+  check(ACTION, "tls.cert", tls.cert, TLS_RULES.cert);
+  check(ACTION, "tls.key", tls.key, TLS_RULES.key);
   return tls;
 }
 

@@ -2,6 +2,7 @@
 // size of a datagram, and the queue of those that are unread.
 import { type Codec, FrameError } from "../codec/codec.ts";
 import { onePerPacket, type PacketCodec } from "../channel/message_socket.ts";
+import type { HostPort } from "../net/address.ts";
 import type { Resolve } from "../net/dns/resolve.ts";
 
 /** What IPv4 can carry. IPv6 has room for 20 more, but one limit is simpler. */
@@ -9,16 +10,8 @@ const MAX_DATAGRAM_BYTES = 65_507;
 const MAX_QUEUED_DATAGRAMS = 1024;
 const MAX_QUEUED_BYTES = 1024 * 1024;
 
-/** One end of an exchange of datagrams. */
-export interface UdpAddress {
-  /** An IP address. */
-  hostname: string;
-  /** A port. */
-  port: number;
-}
-
-/** How to bind a socket. */
-export interface Binding extends UdpAddress {
+/** How to bind a socket. Each `hostname` here is an IP address. */
+export interface Binding extends HostPort {
   readonly reuseAddress?: boolean | undefined;
   readonly broadcast?: boolean | undefined;
   /** A multicast group to join, on `multicastInterface`. */
@@ -29,14 +22,14 @@ export interface Binding extends UdpAddress {
 
 /** A bound UDP socket. It never keeps the process alive. */
 export interface DatagramSocket {
-  readonly address: UdpAddress;
+  readonly address: HostPort;
   /** `bytes` may be a view on a much larger buffer. Earlier input is dropped. */
   listen(
     onDatagram: (bytes: Uint8Array, hostname: string, port: number) => void,
     onError: (error: unknown) => void,
   ): void;
   /** It never throws, and rejects if the socket is closed first. */
-  send(bytes: Uint8Array, to: UdpAddress): Promise<void>;
+  send(bytes: Uint8Array, to: HostPort): Promise<void>;
   /** Called once. It never rejects. */
   close(): Promise<void>;
 }

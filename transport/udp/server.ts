@@ -14,7 +14,7 @@ import { showError } from "../../internal/text.ts";
 import { Timer } from "../../internal/timer.ts";
 import { within } from "../../internal/within.ts";
 import { type Codec, FrameError } from "../codec/codec.ts";
-import { HOSTNAME } from "../net/address.ts";
+import { HOSTNAME, type HostPort } from "../net/address.ts";
 import type { PacketCodec } from "../channel/message_socket.ts";
 import { CHANNEL_RULES, toChannelOptions } from "../channel/options.ts";
 import type { Server } from "../net/server.ts";
@@ -23,7 +23,6 @@ import {
   Backlog,
   datagramCodec,
   type DatagramSocket,
-  type UdpAddress,
   type UdpRuntime,
 } from "./datagram.ts";
 
@@ -119,11 +118,11 @@ export async function startUdpServer<In, Out>(
 
 interface Datagram {
   readonly bytes: Uint8Array;
-  readonly sender: UdpAddress;
+  readonly sender: HostPort;
 }
 
 class UdpServer<In, Out> implements Server {
-  readonly address: UdpAddress;
+  readonly address: HostPort;
   readonly port: number;
   readonly #socket: DatagramSocket;
   readonly #codec: PacketCodec<In, Out>;

@@ -1,14 +1,15 @@
 import { Timer } from "../../internal/timer.ts";
 import type { MessageSocket, Packet } from "../channel/message_socket.ts";
+import type { HostPort } from "../net/address.ts";
 import { isSameHost } from "./address.ts";
-import { Backlog, type DatagramSocket, type UdpAddress } from "./datagram.ts";
+import { Backlog, type DatagramSocket } from "./datagram.ts";
 
 /** A datagram socket that talks to one peer, or to one group. */
 export class UdpSocket implements MessageSocket {
-  readonly localAddress: UdpAddress;
-  readonly remoteAddress: UdpAddress;
+  readonly localAddress: HostPort;
+  readonly remoteAddress: HostPort;
   readonly #socket: DatagramSocket;
-  readonly #peer: UdpAddress;
+  readonly #peer: HostPort;
   readonly #backlog = new Backlog<Packet>();
   /** Holds the process in the socket's place: Deno's cannot undo an `unref`. */
   readonly #keepAliveTimer = new Timer(() => {});
@@ -18,7 +19,7 @@ export class UdpSocket implements MessageSocket {
   #isClosed = false;
 
   /** With `isGroup`, anyone may answer: a group's address never sends. */
-  constructor(socket: DatagramSocket, peer: UdpAddress, isGroup: boolean) {
+  constructor(socket: DatagramSocket, peer: HostPort, isGroup: boolean) {
     this.#socket = socket;
     this.#peer = peer;
     this.localAddress = socket.address;

@@ -21,6 +21,8 @@ export interface FetchTransportOptions {
     | { fetch(url: string, init: RequestInit): Promise<Response> };
 }
 
+type Fetch = (url: string, init: RequestInit) => Promise<Response>;
+
 const RULES: Rules<FetchTransportOptions> = {
   fetch: either(
     FUNCTION,
@@ -69,7 +71,7 @@ export function fetchTransport(
 
 /** A service binding's `fetch` cannot work without its binding. */
 function callAlone(
-  fetch: (url: string, init: RequestInit) => Promise<Response>,
+  fetch: Fetch,
   url: string,
   init: RequestInit,
 ): Promise<Response> {
@@ -87,7 +89,7 @@ function callAlone(
 
 /** It keeps no state, so one can stand in any number of slots. */
 export function fetchConnection(
-  fetch: (url: string, init: RequestInit) => Promise<Response>,
+  fetch: Fetch,
 ): HttpConnection {
   return fromExchange({
     exchange({ url, method, headers, body, init }, signal) {

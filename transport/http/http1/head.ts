@@ -3,10 +3,7 @@
 import { type Field, type Fields, itemsOf } from "./fields.ts";
 import { malformed } from "./limits.ts";
 
-export interface Head {
-  readonly status: number;
-  readonly statusText: string;
-  readonly headers: Field[];
+export interface Head extends Omit<Fields, "isHttp10" | "hasJunk"> {
   /** The body's length in bytes, or how its end will show. */
   readonly framing: number | "chunked" | "untilClose" | "none";
   /** The content codings, in the order that they were applied. */

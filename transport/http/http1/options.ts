@@ -1,6 +1,5 @@
 import {
   BOOLEAN,
-  checkOptions,
   either,
   FUNCTION,
   OBJECT,
@@ -10,8 +9,8 @@ import {
 import { readOptions } from "../../../internal/read_options.ts";
 import type { ChannelEvent } from "../../net/events.ts";
 import {
+  checkWiretap,
   WIRETAP,
-  WIRETAP_RULES,
   type WiretapFormat,
   type WiretapOptions,
 } from "../../net/wiretap.ts";
@@ -80,9 +79,7 @@ export function toHttp1Options(
 ): Http1Options {
   const options = readOptions(action, given, RULES);
   const { wiretap, socketPath, tls } = options;
-  if (typeof wiretap === "object") {
-    checkOptions(action, wiretap, { ...WIRETAP_RULES, showSecrets: BOOLEAN });
-  }
+  checkWiretap(action, wiretap, { showSecrets: BOOLEAN });
   for (const name of ["resolve", "proxy", "keepAlive"] as const) {
     if (!socketPath || !options[name]) continue;
     throw new TypeError(`Cannot ${action}: socketPath cannot go with ${name}`);

@@ -1,16 +1,11 @@
+import type { HostPort } from "../address.ts";
 import { bypasses, NO_PROXY_ENTRY } from "./no_proxy.ts";
 import { planProxy, type ProxyPlan } from "./options.ts";
-
-/** Gives the proxy for a URL's scheme, host and port, if it has one. */
-export type ProxyFor = (
-  isSecure: boolean,
-  peer: { hostname: string; port: number },
-) => ProxyPlan | undefined;
 
 /** Reads the usual variables once. A name in lower case comes first. */
 export function proxyFromEnv(
   env: (name: string) => string | undefined,
-): ProxyFor {
+): (isSecure: boolean, peer: HostPort) => ProxyPlan | undefined {
   const read = (lower: string) =>
     [lower, lower.toUpperCase()]
       .map((name) => ({ name, value: env(name)?.trim() ?? "" }))

@@ -6,6 +6,7 @@ import {
 } from "../../../internal/check.ts";
 import { readOptions } from "../../../internal/read_options.ts";
 import { show } from "../../../internal/text.ts";
+import type { HostPort } from "../address.ts";
 import type { Socket } from "../socket.ts";
 import {
   basicAuthorization,
@@ -42,9 +43,7 @@ export interface ProxyOptions {
 }
 
 /** A checked proxy. Credentials are only in a closure, where no log finds them. */
-export interface ProxyPlan {
-  readonly hostname: string;
-  readonly port: number;
+export interface ProxyPlan extends HostPort {
   readonly timeoutMs: number;
   handshake(socket: Socket): Promise<void>;
   /** Set for an HTTP proxy, which can also forward a plain request. */
@@ -75,7 +74,7 @@ const RULES: Rules<ProxyOptions> = {
 export function planProxy(
   action: string,
   given: ProxyOptions,
-): (peer: { hostname: string; port: number }) => ProxyPlan | undefined {
+): (peer: HostPort) => ProxyPlan | undefined {
   if (given instanceof URL) {
     throw new TypeError(`Cannot ${action}: pass a proxy's URL as { url }`);
   }
