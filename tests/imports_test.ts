@@ -1,12 +1,21 @@
 import { assert, assertEquals } from "@std/assert";
 
+/** Source text, by its path from the root. */
+type Tree = Record<string, string>;
+
 const ROOT = new URL("../", import.meta.url);
+const MAX_FILES_IN_FOLDER = 22;
+const WORKERD = "internal/workerd/";
+
+const POOL = ["pool/", "internal/"];
+const NET = ["transport/net/", "transport/codec/", ...POOL];
+const CHANNEL = ["transport/channel/", ...NET];
 const PORTABLE = [
-  "otel/",
   "transport/http/",
-  "transport/channel/",
-  "transport/codec/",
-  "pool/",
+  "transport/tcp/",
+  "transport/udp/",
+  "transport/web_socket/",
+  ...CHANNEL,
 ];
 /** Each runtime's folder, and the built-in modules that it may import. */
 const RUNTIMES: Record<string, string> = {
@@ -14,33 +23,101 @@ const RUNTIMES: Record<string, string> = {
   "transport/node/": "node:",
   "transport/cloudflare/": "cloudflare:",
 };
+/** What each layer may import, besides itself. */
+const LAYERS: Record<string, string[]> = {
+  "internal/": [],
+  "pool/": POOL,
+  "transport/codec/": POOL,
+  "transport/net/": NET,
+  "transport/channel/": NET,
+  "transport/http/": NET,
+  "transport/tcp/": CHANNEL,
+  "transport/udp/": CHANNEL,
+  "transport/web_socket/": CHANNEL,
+  "transport/cloudflare/": PORTABLE,
+  "transport/node/": PORTABLE,
+  // Deno has Node's modules too, and some things only through them.
+  "transport/deno/": ["transport/node/", ...PORTABLE],
+  "otel/": PORTABLE,
+  "mod.ts": PORTABLE,
+};
 const RUNTIME_API =
   /(?<![\w.#])(Deno|Bun|process|Buffer|require|setImmediate)\b|globalThis\W+(Deno|Bun|process)\b/;
 
-function faultsIn(path: string, source: string): string[] {
-  const runtime = Object.keys(RUNTIMES).find((each) => path.startsWith(each));
-  const layer = PORTABLE.findIndex((each) => path.startsWith(each));
-  if (!runtime && layer < 0 && path !== "mod.ts") return ["is in no layer"];
-  // A layer may import itself and those after it. Nothing imports the first.
-  const allowed = [...PORTABLE.slice(layer < 0 ? 1 : layer), runtime ?? []]
-    .flat();
-  // Deno has Node's modules too, and some things only through them.
-  if (runtime === "transport/deno/") allowed.push("transport/node/");
+function codeOf(source: string): string {
+  return source.replace(/\/\*[^]*?\*\/|(?<!:)\/\/.*/g, "");
+}
 
-  const code = source.replace(/\/\*[^]*?\*\/|(?<!:)\/\/.*/g, "");
-  const faults = [
-    ...code.matchAll(/\b(?:from|import)\s*\(?\s*["'`]([^"'`\s]+)["'`]/g),
-  ]
-    .map(([, specifier]) => specifier)
-    .filter((specifier) => {
-      if (runtime && specifier.startsWith(RUNTIMES[runtime])) return false;
-      if (!/^\.\.?\//.test(specifier)) return true;
-      const target = new URL(specifier, new URL(path, ROOT)).href;
-      return !allowed.some((each) => target.startsWith(ROOT.href + each));
-    })
-    .map((specifier) => `imports ${specifier}`);
+/** Paths from the root, type imports included. Other specifiers stay as they are. */
+function importsOf(path: string, source: string): string[] {
+  const specifiers = /\b(?:from|import)\s*\(?\s*["'`]([^"'`\s]+)["'`]/g;
+  return [...codeOf(source).matchAll(specifiers)].map(([, specifier]) =>
+    /^\.\.?\//.test(specifier)
+      ? new URL(specifier, new URL(path, ROOT)).href.replace(ROOT.href, "")
+      : `bare ${specifier}`
+  );
+}
+
+function mayImport(path: string, layer: string, target: string): boolean {
+  if (layer in RUNTIMES && target.startsWith(`bare ${RUNTIMES[layer]}`)) {
+    return true;
+  }
+  if (target.startsWith(WORKERD) && !path.startsWith(WORKERD)) {
+    return target === `${WORKERD}mod.ts`;
+  }
+  if (target.startsWith("pool/keyed/") && layer === "pool/") {
+    return path === "pool/mod.ts" || path.startsWith("pool/keyed/");
+  }
+  return [layer, ...LAYERS[layer]].some((each) => target.startsWith(each));
+}
+
+function faultsIn(path: string, source: string): string[] {
+  const layer = Object.keys(LAYERS).find((each) => path.startsWith(each));
+  if (!layer) return ["is in no layer"];
+  const faults = importsOf(path, source)
+    .filter((target) => !mayImport(path, layer, target))
+    .map((target) => `imports ${target}`);
+  const code = codeOf(source);
   const api = RUNTIME_API.exec(code.replace(/"(?:\\.|[^"\n])*"/g, '""'));
-  return api && !runtime ? [...faults, `uses ${api[0]}`] : faults;
+  if (api && !(layer in RUNTIMES)) faults.push(`uses ${api[0]}`);
+  if (code.includes("WebSocketPair") && !path.startsWith(WORKERD)) {
+    faults.push("asks whether it runs on workerd");
+  }
+  return faults;
+}
+
+/** Each circle that `starts` lead to, and all the files that they load. */
+function walk(tree: Tree, starts: string[]) {
+  const loaded = new Set<string>();
+  const circles: string[] = [];
+  function visit(path: string, trail: string[]): void {
+    if (trail.includes(path)) {
+      circles.push([...trail.slice(trail.indexOf(path)), path].join(" -> "));
+    }
+    if (loaded.has(path)) return;
+    loaded.add(path);
+    for (const target of new Set(importsOf(path, tree[path] ?? ""))) {
+      visit(target, [...trail, path]);
+    }
+  }
+  for (const path of starts) visit(path, []);
+  return { circles, loaded: [...loaded] };
+}
+
+function circlesIn(tree: Tree): string[] {
+  return walk(tree, Object.keys(tree)).circles;
+}
+
+function strangersToPool(tree: Tree): string[] {
+  return walk(tree, ["pool/mod.ts"]).loaded
+    .filter((path) => !POOL.some((each) => path.startsWith(each)));
+}
+
+function crowdedFolders(tree: Tree): string[] {
+  const folders = Object.keys(tree).map((path) => path.replace(/[^/]*$/, ""));
+  return [...new Set(folders)].filter((folder) =>
+    folders.filter((each) => each === folder).length > MAX_FILES_IN_FOLDER
+  );
 }
 
 function filesIn(folder: string): string[] {
@@ -49,18 +126,30 @@ function filesIn(folder: string): string[] {
   );
 }
 
+const SOURCE: Tree = Object.fromEntries(
+  ["mod.ts", ...["internal/", "otel/", "pool/", "transport/"].flatMap(filesIn)]
+    .map((path) => [path, Deno.readTextFileSync(new URL(path, ROOT))]),
+);
+
 Deno.test("imports point one way, none is bare, and runtime APIs stay in their folders", () => {
-  const paths = [
-    "mod.ts",
-    ...["otel/", "pool/", "transport/"].flatMap(filesIn),
-  ];
-  assert(paths.includes("transport/deno/mod.ts"));
-  const faults = paths.flatMap((path) =>
-    faultsIn(path, Deno.readTextFileSync(new URL(path, ROOT))).map((fault) =>
-      `${path} ${fault}`
-    )
+  assert("transport/deno/mod.ts" in SOURCE);
+  const faults = Object.entries(SOURCE).flatMap(([path, source]) =>
+    faultsIn(path, source).map((fault) => `${path} ${fault}`)
   );
   assertEquals(faults, []);
+});
+
+Deno.test("no files import each other in a circle, even for types", () => {
+  assertEquals(circlesIn(SOURCE), []);
+});
+
+Deno.test("the pool's entry point loads only pool/ and internal/", () => {
+  assert(walk(SOURCE, ["pool/mod.ts"]).loaded.includes("internal/timer.ts"));
+  assertEquals(strangersToPool(SOURCE), []);
+});
+
+Deno.test("no source folder has much over 20 files", () => {
+  assertEquals(crowdedFolders(SOURCE), []);
 });
 
 Deno.test("each breach of the import rules is seen", () => {
@@ -76,8 +165,34 @@ Deno.test("each breach of the import rules is seen", () => {
     ["transport/codec/a.ts", "globalThis.process.exit();"],
     ["mod.ts", 'export * from "./otel/mod.ts";'],
     ["transport/a.ts", ""],
+    ["internal/a.ts", 'import type { A } from "../pool/lease.ts";'],
+    ["pool/a.ts", 'import type { A } from "./keyed/key.ts";'],
+    ["transport/codec/a.ts", 'import "../net/socket.ts";'],
+    ["transport/net/a.ts", 'import "../channel/channel.ts";'],
+    ["transport/http/a.ts", 'import "../channel/channel.ts";'],
+    ["transport/channel/a.ts", 'import "../tcp/client.ts";'],
+    ["transport/udp/a.ts", 'import "../tcp/client.ts";'],
+    ["transport/http/a.ts", 'import "../../otel/api.ts";'],
+    ["pool/a.ts", 'import "../internal/workerd/timers.ts";'],
+    ["internal/a.ts", 'import "./workerd/timers.ts";'],
+    ["transport/cloudflare/a.ts", '"WebSocketPair" in globalThis;'],
   ];
   for (const [path, source] of breaches) {
     assertEquals(faultsIn(path, source).length, 1, `${path}: ${source}`);
   }
+});
+
+Deno.test("each breach of the rules for the whole tree is seen", () => {
+  const tree = {
+    "pool/mod.ts": 'export * from "./a.ts";',
+    "pool/a.ts": 'import type { B } from "../transport/b.ts";',
+    "transport/b.ts": 'import { a } from "../pool/a.ts";',
+  };
+  assertEquals(circlesIn(tree), ["pool/a.ts -> transport/b.ts -> pool/a.ts"]);
+  assertEquals(strangersToPool(tree), ["transport/b.ts"]);
+  const files = Array.from(
+    { length: MAX_FILES_IN_FOLDER + 1 },
+    (_, i) => [`pool/${i}.ts`, ""],
+  );
+  assertEquals(crowdedFolders(Object.fromEntries(files)), ["pool/"]);
 });
