@@ -185,6 +185,16 @@ export function pickOptions<
   return picked as T;
 }
 
+/** A checked copy of a user's options, none of which may be unknown. */
+export function readOptions<T extends object>(
+  action: string,
+  options: T,
+  rules: Readonly<Record<string, Rule>>,
+): T {
+  checkOptions(action, options, rules);
+  return pickOptions(action, options, rules) as T;
+}
+
 /** `base`, with each option that `overrides` sets. */
 export function override<T extends object>(base: T, overrides: Partial<T>): T {
   const merged = { ...base };

@@ -1,12 +1,12 @@
 import {
   limit,
   listOf,
+  readOptions,
   type Rules,
   STRING,
   SYNC_FUNCTION,
   withMethods,
 } from "../internal/check.ts";
-import { readOptions } from "../internal/read_options.ts";
 import { callListener } from "../internal/listener.ts";
 import { type PoolProbe, probes, type Telemetry } from "../pool/telemetry.ts";
 import type { ChannelProbe } from "../transport/net/observer.ts";

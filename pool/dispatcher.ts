@@ -386,6 +386,8 @@ export class Dispatcher {
 
   #listTimers(): Timer[] {
     return [...this.#slots.list(), this.#reserve, this.#shutdown?.grace ?? []]
-      .flat().map(({ timer }) => timer).concat(this.#queue.deadlines.listTimers());
+      .flat().map(({ timer }) => timer).concat(
+        this.#queue.deadlines.listTimers(),
+      );
   }
 }

@@ -8,8 +8,8 @@ import {
   MS,
   oneOf,
   override,
-  pickOptions,
   POSITIVE_MS,
+  readOptions,
   type Rules,
   SIGNAL,
   STRING,
@@ -225,10 +225,9 @@ export type Settings =
   & Required<Pick<PoolOptions, keyof typeof DEFAULTS>>;
 
 export function toSettings(options: PoolOptions): Settings {
-  checkOptions("create pool", options, POOL_RULES);
   const settings = override<Settings>(
     DEFAULTS,
-    pickOptions("create pool", options, POOL_RULES),
+    readOptions("create pool", options, POOL_RULES),
   );
   for (const bound of ["maxConnections", "maxIdle"] as const) {
     if (settings.minIdle <= settings[bound]) continue;

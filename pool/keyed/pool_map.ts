@@ -1,12 +1,11 @@
 import {
   atOnce,
   check,
-  checkOptions,
   FUNCTION,
   limit,
   override,
-  pickOptions,
   POSITIVE_MS,
+  readOptions,
   type Rules,
   SYNC_FUNCTION,
 } from "../../internal/check.ts";
@@ -110,14 +109,13 @@ export class PoolMap<K, C> implements AsyncDisposable {
     options: PoolMapOptions<K, C> = {},
   ) {
     check("create pool map", "transportFor", transportFor, FUNCTION);
-    checkOptions("create pool map", options, POOL_MAP_RULES);
     const {
       optionsFor,
       keyOf,
       poolIdleTimeoutMs = 60_000,
       maxTotalConnections: max = Infinity,
       ...poolOptions
-    } = pickOptions("create pool map", options, POOL_MAP_RULES);
+    } = readOptions("create pool map", options, POOL_MAP_RULES);
     this.#transportFor = transportFor;
     this.#poolOptions = toSettings(poolOptions);
     this.#optionsFor = optionsFor;
@@ -226,8 +224,7 @@ export class PoolMap<K, C> implements AsyncDisposable {
     this.#supervisor?.checkRequest();
     const action = "use the result of optionsFor";
     const given = atOnce("optionsFor", this.#optionsFor?.(key)) ?? {};
-    checkOptions(action, given, POOL_RULES);
-    const own = pickOptions(action, given, POOL_RULES);
+    const own = readOptions(action, given, POOL_RULES);
     const name = [this.#poolOptions.name, keyLabel].filter(Boolean).join(" ");
     const membership: Membership = {
       key,

@@ -5,11 +5,11 @@ import {
   limit,
   OBJECT,
   POSITIVE_MS,
+  readOptions,
   type Rule,
   type Rules,
   SYNC_FUNCTION,
 } from "../../internal/check.ts";
-import { readOptions } from "../../internal/read_options.ts";
 import { TELEMETRY, type Telemetry } from "../../pool/telemetry.ts";
 import { CODEC, type Codec, unframed } from "../codec/codec.ts";
 import { raw } from "../codec/raw.ts";

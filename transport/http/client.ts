@@ -1,5 +1,4 @@
-import { pickOptions } from "../../internal/check.ts";
-import { readOptions } from "../../internal/read_options.ts";
+import { pickOptions, readOptions } from "../../internal/check.ts";
 import { ASYNC_DISPOSE } from "../../internal/dispose.ts";
 import { type CloseOptions, toGraceMs } from "../../pool/options.ts";
 import { POOL_MAP_RULES, PoolMap } from "../../pool/keyed/pool_map.ts";

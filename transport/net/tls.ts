@@ -1,5 +1,9 @@
-import { POSITIVE_MS, type Rule, type Rules } from "../../internal/check.ts";
-import { readOptions } from "../../internal/read_options.ts";
+import {
+  POSITIVE_MS,
+  readOptions,
+  type Rule,
+  type Rules,
+} from "../../internal/check.ts";
 import { now } from "../../internal/timer.ts";
 import { within } from "../../internal/within.ts";
 import { HOSTNAME } from "./address.ts";

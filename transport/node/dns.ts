@@ -4,10 +4,10 @@ import {
   MS,
   oneOf,
   POSITIVE_MS,
+  readOptions,
   type Rules,
   typed,
 } from "../../internal/check.ts";
-import { readOptions } from "../../internal/read_options.ts";
 import { parseIp } from "../net/ip.ts";
 import { cacheNames } from "../net/dns/name_cache.ts";
 import type { Resolve } from "../net/dns/resolve.ts";

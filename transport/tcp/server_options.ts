@@ -5,10 +5,10 @@ import {
   limit,
   OBJECT,
   POSITIVE_MS,
+  readOptions,
   type Rules,
   typed,
 } from "../../internal/check.ts";
-import { readOptions } from "../../internal/read_options.ts";
 import { type Address, HOSTNAME } from "../net/address.ts";
 import type { Channel } from "../channel/channel.ts";
 import {

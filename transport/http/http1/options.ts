@@ -4,9 +4,9 @@ import {
   FUNCTION,
   OBJECT,
   oneOf,
+  readOptions,
   type Rules,
 } from "../../../internal/check.ts";
-import { readOptions } from "../../../internal/read_options.ts";
 import type { ChannelEvent } from "../../net/events.ts";
 import {
   checkWiretap,

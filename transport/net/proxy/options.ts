@@ -1,10 +1,10 @@
 import {
   listOf,
   POSITIVE_MS,
+  readOptions,
   type Rule,
   type Rules,
 } from "../../../internal/check.ts";
-import { readOptions } from "../../../internal/read_options.ts";
 import { show } from "../../../internal/text.ts";
 import type { HostPort } from "../address.ts";
 import type { Socket } from "../socket.ts";
