@@ -1,5 +1,5 @@
-import type { PoolStats } from "../pool/stats.ts";
-import type { PoolView } from "../pool/telemetry.ts";
+import type { PoolStats } from "../pool/reporting/stats.ts";
+import type { PoolView } from "../pool/reporting/telemetry.ts";
 import type { Attributes, Meter } from "./api.ts";
 
 /** A metric that is read off the pools whenever metrics are collected. */

@@ -1,4 +1,4 @@
-import type { PoolView } from "../pool/telemetry.ts";
+import type { PoolView } from "../pool/reporting/telemetry.ts";
 import { serverOf } from "../transport/net/address.ts";
 import type { Attributes, Histogram, Meter } from "./api.ts";
 import { type Gauge, Gauges } from "./gauges.ts";

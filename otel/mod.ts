@@ -5,5 +5,5 @@
  * @module
  */
 
-export type { Telemetry } from "../pool/telemetry.ts";
+export type { Telemetry } from "../pool/reporting/telemetry.ts";
 export { openTelemetry, type OpenTelemetryOptions } from "./open_telemetry.ts";

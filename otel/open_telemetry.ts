@@ -8,7 +8,11 @@ import {
   withMethods,
 } from "../internal/check.ts";
 import { callListener } from "../internal/listener.ts";
-import { type PoolProbe, probes, type Telemetry } from "../pool/telemetry.ts";
+import {
+  type PoolProbe,
+  probes,
+  type Telemetry,
+} from "../pool/reporting/telemetry.ts";
 import type { ChannelProbe } from "../transport/net/observer.ts";
 import type { HttpProbe } from "../transport/http/probe.ts";
 import type { Meter, Tracer } from "./api.ts";

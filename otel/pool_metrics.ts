@@ -1,6 +1,6 @@
 // The conventions name these for database pools only, and they fit any other.
-import type { PoolEvent } from "../pool/events.ts";
-import type { PoolView, PoolWatcher } from "../pool/telemetry.ts";
+import type { PoolEvent } from "../pool/reporting/events.ts";
+import type { PoolView, PoolWatcher } from "../pool/reporting/telemetry.ts";
 import type { Attributes, Meter } from "./api.ts";
 import { type Gauge, Gauges } from "./gauges.ts";
 import { instrumentsOf } from "./instruments.ts";

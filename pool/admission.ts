@@ -4,7 +4,7 @@ import type { Connector } from "./connector.ts";
 import type { Lease } from "./lease.ts";
 import type { Settings } from "./options.ts";
 import type { Queue, Waiter } from "./queue.ts";
-import type { Reporter } from "./reporter.ts";
+import type { Reporter } from "./reporting/reporter.ts";
 import type { Steps } from "./steps.ts";
 
 /** The bounds on waiting: who may join the queue, and how a wait ends unserved. */

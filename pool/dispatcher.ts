@@ -9,7 +9,7 @@ import { Lifecycle } from "./lifecycle.ts";
 import type { Membership } from "./membership.ts";
 import type { Settings } from "./options.ts";
 import { Queue, Waiter } from "./queue.ts";
-import { Reporter } from "./reporter.ts";
+import { Reporter } from "./reporting/reporter.ts";
 import { Reserve } from "./reserve.ts";
 import { Shutdown } from "./shutdown.ts";
 import { type Slot, Slots } from "./slots.ts";

@@ -1,7 +1,7 @@
 import { SlotLease } from "./lease.ts";
 import type { Lifecycle } from "./lifecycle.ts";
 import type { Settings } from "./options.ts";
-import type { Reporter } from "./reporter.ts";
+import type { Reporter } from "./reporting/reporter.ts";
 import type { Slot, Slots } from "./slots.ts";
 
 /**

@@ -1,7 +1,7 @@
 import { atOnce } from "../internal/check.ts";
 import { DISPOSE } from "../internal/dispose.ts";
 import { LeaseError } from "./errors.ts";
-import type { CloseReason } from "./events.ts";
+import type { CloseReason } from "./reporting/events.ts";
 
 /**
  * The sole right to use one connection, until it is given back. Declare it with

@@ -1,7 +1,7 @@
 import { atOnce } from "../internal/check.ts";
-import type { CloseReason } from "./events.ts";
+import type { CloseReason } from "./reporting/events.ts";
 import type { Settings } from "./options.ts";
-import type { Reporter } from "./reporter.ts";
+import type { Reporter } from "./reporting/reporter.ts";
 import type { Slot, Slots, Task } from "./slots.ts";
 import type { Steps } from "./steps.ts";
 import { type Duty, runtime } from "../internal/workerd/mod.ts";

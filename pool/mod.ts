@@ -13,7 +13,7 @@ export {
   PoolClosedError,
   PoolError,
 } from "./errors.ts";
-export type { CloseReason, PoolEvent } from "./events.ts";
+export type { CloseReason, PoolEvent } from "./reporting/events.ts";
 export type { Lease } from "./lease.ts";
 export type {
   AcquireOptions,
@@ -23,6 +23,6 @@ export type {
 } from "./options.ts";
 export { Pool } from "./pool.ts";
 export { PoolMap, type PoolMapOptions } from "./keyed/pool_map.ts";
-export type { PoolStats } from "./stats.ts";
-export type { Telemetry } from "./telemetry.ts";
+export type { PoolStats } from "./reporting/stats.ts";
+export type { Telemetry } from "./reporting/telemetry.ts";
 export type { ConnectContext, Transport } from "./transport.ts";

@@ -15,8 +15,8 @@ import {
   STRING,
   SYNC_FUNCTION,
 } from "../internal/check.ts";
-import type { PoolEvent } from "./events.ts";
-import { TELEMETRY, type Telemetry } from "./telemetry.ts";
+import type { PoolEvent } from "./reporting/events.ts";
+import { TELEMETRY, type Telemetry } from "./reporting/telemetry.ts";
 
 /** Options of a pool. Times are milliseconds; `Infinity` turns a limit off. */
 export interface PoolOptions<C = unknown> {

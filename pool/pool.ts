@@ -19,7 +19,7 @@ import {
   type UseOptions,
   WAIT_RULES,
 } from "./options.ts";
-import type { PoolStats } from "./stats.ts";
+import type { PoolStats } from "./reporting/stats.ts";
 import { checkTransport, type Transport } from "./transport.ts";
 
 /**

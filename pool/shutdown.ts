@@ -2,7 +2,7 @@ import { Grace } from "../internal/grace.ts";
 import { SlotLease } from "./lease.ts";
 import type { Lifecycle } from "./lifecycle.ts";
 import type { Queue } from "./queue.ts";
-import type { Reporter } from "./reporter.ts";
+import type { Reporter } from "./reporting/reporter.ts";
 import type { Slots } from "./slots.ts";
 import type { Steps } from "./steps.ts";
 

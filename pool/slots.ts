@@ -1,5 +1,5 @@
 import { runtime } from "../internal/workerd/mod.ts";
-import type { CloseReason } from "./events.ts";
+import type { CloseReason } from "./reporting/events.ts";
 import type { SlotLease } from "./lease.ts";
 import { type Link, List } from "../internal/list.ts";
 import { Timer } from "../internal/timer.ts";

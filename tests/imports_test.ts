@@ -4,7 +4,7 @@ import { assert, assertEquals } from "@std/assert";
 type Tree = Record<string, string>;
 
 const ROOT = new URL("../", import.meta.url);
-const MAX_FILES_IN_FOLDER = 22;
+const MAX_FILES_IN_FOLDER = 20;
 const WORKERD = "internal/workerd/";
 
 const POOL = ["pool/", "internal/"];

@@ -25,7 +25,7 @@ import {
 } from "../options.ts";
 import { Pool } from "../pool.ts";
 import { SharedCap } from "./shared_cap.ts";
-import { addStats, emptyStats, type PoolStats } from "../stats.ts";
+import { addStats, emptyStats, type PoolStats } from "../reporting/stats.ts";
 import { supervise } from "../supervise.ts";
 import { now, Timer } from "../../internal/timer.ts";
 import type { Transport } from "../transport.ts";

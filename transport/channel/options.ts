@@ -10,7 +10,7 @@ import {
   type Rules,
   SYNC_FUNCTION,
 } from "../../internal/check.ts";
-import { TELEMETRY, type Telemetry } from "../../pool/telemetry.ts";
+import { TELEMETRY, type Telemetry } from "../../pool/reporting/telemetry.ts";
 import { CODEC, type Codec, unframed } from "../codec/codec.ts";
 import { raw } from "../codec/raw.ts";
 import type { Channel } from "./channel.ts";

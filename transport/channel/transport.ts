@@ -1,4 +1,4 @@
-import { probeOf } from "../../pool/telemetry.ts";
+import { probeOf } from "../../pool/reporting/telemetry.ts";
 import type { ConnectContext, Transport } from "../../pool/transport.ts";
 import type { Channel } from "./channel.ts";
 import type { ChannelSettings } from "./correlator.ts";

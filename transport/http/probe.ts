@@ -1,5 +1,5 @@
-// What the client tells `otel/`; see pool/telemetry.ts.
-import type { Telemetry } from "../../pool/telemetry.ts";
+// What the client tells `otel/`; see pool/reporting/telemetry.ts.
+import type { Telemetry } from "../../pool/reporting/telemetry.ts";
 import type { PoolContext } from "../../pool/transport.ts";
 import type { ChannelEvent } from "../net/events.ts";
 import type { ResponseParts } from "./stream.ts";

@@ -26,7 +26,7 @@ export interface Peer {
   readonly transport: "tcp" | "udp" | "unix";
 }
 
-/** What a transport tells `otel/`; see pool/telemetry.ts. */
+/** What a transport tells `otel/`; see pool/reporting/telemetry.ts. */
 export interface ChannelProbe {
   watchChannel(peer: Peer): Listener | undefined;
 }

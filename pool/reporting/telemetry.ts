@@ -1,6 +1,6 @@
 // The seam for `otel/`. Each layer hands its events to a probe, and none imports
 // the code that acts on them, so a program that has no use for it does not load it.
-import type { Rule } from "../internal/check.ts";
+import type { Rule } from "../../internal/check.ts";
 import type { PoolEvent } from "./events.ts";
 import type { PoolStats } from "./stats.ts";
 

@@ -1,13 +1,13 @@
-import { callListener } from "../internal/listener.ts";
+import { callListener } from "../../internal/listener.ts";
 import {
   AcquireTimeoutError,
   ConnectError,
   PendingLimitError,
   PoolClosedError,
-} from "./errors.ts";
+} from "../errors.ts";
 import type { PoolEvent } from "./events.ts";
-import type { Settings } from "./options.ts";
-import type { Slot, Slots } from "./slots.ts";
+import type { Settings } from "../options.ts";
+import type { Slot, Slots } from "../slots.ts";
 import { emptyStats, type PoolStats } from "./stats.ts";
 import {
   type PoolProbe,
@@ -15,8 +15,8 @@ import {
   type PoolWatcher,
   probeOf,
 } from "./telemetry.ts";
-import { quote, showError, showMs } from "../internal/text.ts";
-import { now } from "../internal/timer.ts";
+import { quote, showError, showMs } from "../../internal/text.ts";
+import { now } from "../../internal/timer.ts";
 
 type Unnamed<E> = E extends unknown ? Omit<E, "pool"> : never;
 
