@@ -69,10 +69,10 @@ export class Connector {
   shrink(): void {
     const slots = this.#slots;
     while (slots.open + slots.opening.size > this.#settings.maxConnections) {
-      const spare = slots.opening.toArray().filter((each) =>
+      const unowned = slots.opening.toArray().filter((each) =>
         !this.#queue.ownerOf(each)
       );
-      const slot = spare.find((each) => !each.isExpected) ?? spare.at(-1) ??
+      const slot = unowned.find((each) => !each.isExpected) ?? unowned.at(-1) ??
         this.#queue.requeueLast() ?? slots.idle.first;
       if (!slot) return;
       this.#lifecycle.close(slot, "excess");

@@ -159,7 +159,7 @@ export class Dispatcher {
     this.#usedAt = time;
     if (!this.#slots.idle.first || this.#queue.size > 0) return undefined;
     this.#steps.begin();
-    const slot = this.#housekeeper.nextIdle(onlyReady, time);
+    const slot = this.#nextIdle(onlyReady, time);
     // `isReusable` may have closed the pool.
     const lease =
       slot && !this.#shutdown && !this.#housekeeper.needsCheck(slot, time)
@@ -167,6 +167,22 @@ export class Dispatcher {
         : undefined;
     this.#steps.end(time);
     return lease;
+  }
+
+  /**
+   * The next idle connection that is fit for use. With `onlyReady`, it must
+   * need no check, so the newest may stand in for the one whose turn it is.
+   */
+  #nextIdle(onlyReady: boolean, time: number): Slot | undefined {
+    const { idle } = this.#slots;
+    const isFifo = this.#settings.leaseOrder === "fifo";
+    for (let slot; (slot = isFifo ? idle.first : idle.last);) {
+      if (onlyReady && this.#housekeeper.needsCheck(slot, time)) {
+        slot = idle.last!;
+        if (this.#housekeeper.needsCheck(slot, time)) return undefined;
+      }
+      if (this.#housekeeper.vet(slot, time)) return slot;
+    }
   }
 
   /** Serves whoever can be served. Every change ends here. */
@@ -187,7 +203,7 @@ export class Dispatcher {
     const queue = this.#queue;
     const housekeeper = this.#housekeeper;
     while (idle.first && queue.size > 0) {
-      const slot = housekeeper.nextIdle(
+      const slot = this.#nextIdle(
         expectedChecks.size >= queue.size,
         time,
       );

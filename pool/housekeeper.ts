@@ -60,22 +60,6 @@ export class Housekeeper {
     return false;
   }
 
-  /**
-   * The next idle connection that is fit for use. With `onlyReady`, it must
-   * need no check, so the newest may stand in for the one whose turn it is.
-   */
-  nextIdle(onlyReady: boolean, time: number): Slot | undefined {
-    const { idle } = this.#slots;
-    const isFifo = this.#settings.leaseOrder === "fifo";
-    for (let slot; (slot = isFifo ? idle.first : idle.last);) {
-      if (onlyReady && this.needsCheck(slot, time)) {
-        slot = idle.last!;
-        if (this.needsCheck(slot, time)) return undefined;
-      }
-      if (this.vet(slot, time)) return slot;
-    }
-  }
-
   needsCheck(slot: Slot, time: number): boolean {
     const { healthCheck, healthCheckAfterIdleMs } = this.#settings;
     return healthCheck !== undefined &&

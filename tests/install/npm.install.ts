@@ -27,7 +27,8 @@ function assertRuns(project: string, command: string[]): Promise<void> {
 async function useOnNodeAndBun(t: Deno.TestContext, project: string) {
   await t.step("it holds only what users need", () => {
     const files = installedFiles(project);
-    const built = /^dist\/(mod|(otel|pool|transport)\/.+)\.(js|d\.ts)$/;
+    const built =
+      /^dist\/(mod|(internal|otel|pool|transport)\/.+)\.(js|d\.ts)$/;
     assert(files.includes("dist/mod.js"));
     assertEquals(
       files.filter((path) => !built.test(path)),

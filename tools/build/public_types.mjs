@@ -26,8 +26,17 @@ export function publicTypes(root, entryPaths) {
   const program = ts.createProgram(names, options, host);
   const checker = program.getTypeChecker();
   const reached = new Set(
-    names.flatMap((name) => program.getSourceFile(name).statements),
+    names.flatMap((name) => exposed(program.getSourceFile(name))),
   );
+
+  /** A module's statements, and those of the modules that it exports whole. */
+  function exposed({ statements }) {
+    return statements.flatMap((each) => {
+      if (!ts.isExportDeclaration(each) || each.exportClause) return each;
+      const module = checker.getSymbolAtLocation(each.moduleSpecifier);
+      return [each, ...exposed(module.valueDeclaration)];
+    });
+  }
 
   function reach(symbol) {
     for (const node of symbol?.declarations ?? []) {
