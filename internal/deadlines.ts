@@ -43,7 +43,7 @@ export class Deadlines<T> {
     const due = time + ms;
     const deadline = new Deadline(item, due, lane);
     lane.deadlines.push(deadline);
-    if (lane.deadlines.size === 1) {
+    if (lane.deadlines.size === 1 || lane.timer.isStale) {
       lane.timer.ringBy(due);
       lane.timer.keepAlive(true);
     }

@@ -1,6 +1,7 @@
 import { untilAborted } from "./abort.ts";
 import { runtime } from "./workerd/mod.ts";
-import { now, Timer } from "./timer.ts";
+import { now } from "./clock.ts";
+import { Timer } from "./timer.ts";
 
 /** Waits that keep the process alive, and that their owner cuts short as it closes. */
 export class Delays {

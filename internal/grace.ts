@@ -1,5 +1,6 @@
 import { runtime } from "./workerd/mod.ts";
-import { now, Timer } from "./timer.ts";
+import { now } from "./clock.ts";
+import { Timer } from "./timer.ts";
 
 /** The wait for a pool or a server to close. It keeps the process alive until then. */
 export class Grace {

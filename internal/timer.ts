@@ -1,26 +1,9 @@
+import { clock, now } from "./clock.ts";
+import { detach } from "./detach.ts";
 import { runtime, type TimerHandle } from "./workerd/mod.ts";
 
 /** Runtimes fire a longer delay at once. */
 const MAX_DELAY_MS = 2 ** 31 - 1;
-
-// Fields, because storing a time in a variable allocates. So does storing any
-// number above 2^31, which is why the clock starts at 0.
-const clock = { latest: Date.now(), offset: 0 };
-clock.offset = -clock.latest;
-
-/**
- * Milliseconds that never run backwards. `Date.now()` is the source because,
- * unlike `performance.now()`, it counts the time that a machine was suspended.
- */
-export function now(): number {
-  const time = Date.now();
-  // Each request of a Worker has a clock of its own, and some lag a little.
-  if (time < clock.latest && runtime.sharesTime) {
-    clock.offset += clock.latest - time;
-  }
-  clock.latest = time;
-  return time + clock.offset;
-}
 
 /** Browsers and edge workers give a number, which has neither method. */
 interface Handle {
@@ -39,16 +22,24 @@ export class Timer {
   ring: (time: number) => void;
   #due = Infinity;
   #handle: TimerHandle | undefined;
+  #clear: ((handle: TimerHandle) => void) | undefined;
+  #epoch = 0;
   #keepsAlive = false;
 
   constructor(ring: (time: number) => void) {
     this.ring = ring;
   }
 
+  /** Whether fake timers have come or gone since it was set. */
+  get isStale(): boolean {
+    return this.#epoch !== clock.epoch;
+  }
+
   /** Makes it ring no later than `due`, a time on the clock of `now()`. */
   ringBy(due: number): void {
-    if (due >= this.#due) return;
-    this.#due = due;
+    if (due < this.#due) this.#due = due;
+    // One fake clock may have replaced another, which nothing shows.
+    else if (!(this.isStale || clock.isFake) || this.#due === Infinity) return;
     this.#start();
   }
 
@@ -69,24 +60,41 @@ export class Timer {
   }
 
   cancel(): void {
-    if (this.#handle !== undefined) runtime.clearTimeout(this.#handle);
-    this.#handle = undefined;
+    this.#stop();
     this.#due = Infinity;
   }
 
+  #stop(): void {
+    try {
+      if (this.#handle !== undefined) {
+        this.#clear!.call(undefined, this.#handle);
+      }
+    } catch {
+      // The fake clock that it was set on is gone.
+    }
+    this.#handle = undefined;
+  }
+
   #start(): void {
-    if (this.#handle !== undefined) runtime.clearTimeout(this.#handle);
+    this.#stop();
     const due = this.#due;
     const delay = Math.max(0, Math.ceil(due - now()));
-    const handle: unknown = this.#handle = runtime.setTimeout(() => {
+    const fire = () => {
       // A Worker's request cannot clear a timer that another has set.
       if (this.#handle !== handle) return;
       if (delay > MAX_DELAY_MS) return this.#start();
       this.#handle = undefined;
       this.#due = Infinity;
-      // The delay has passed, even if the clock was set back meanwhile.
+      // The delay has passed, even if a test has stopped the clock.
       this.ring(Math.max(now(), due));
-    }, Math.min(delay, MAX_DELAY_MS));
+    };
+    this.#epoch = clock.epoch;
+    this.#clear = runtime.getClearTimeout();
+    const handle: unknown = this.#handle = runtime.setTimeout(
+      // It outlives the caller that set it. A test expects a tick to act at once.
+      clock.isFake ? fire : () => detach(fire),
+      Math.min(delay, MAX_DELAY_MS),
+    );
     if (!this.#keepsAlive) (this.#handle as Handle | undefined)?.unref?.();
   }
 }

@@ -1,5 +1,6 @@
 import { watchAbort } from "./abort.ts";
-import { now, Timer } from "./timer.ts";
+import { now } from "./clock.ts";
+import { Timer } from "./timer.ts";
 
 /**
  * Runs `work` with a signal that aborts when `outer` does, or after `ms` with what

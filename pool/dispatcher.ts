@@ -1,21 +1,26 @@
-import { now, type Timer } from "../internal/timer.ts";
+import { now } from "../internal/clock.ts";
+import { detach } from "../internal/detach.ts";
+import type { Timer } from "../internal/timer.ts";
 import type { OnWait, Supervisor } from "../internal/workerd/mod.ts";
-import { Admission } from "./admission.ts";
-import { Connector } from "./connector.ts";
-import { ConnectError } from "./errors.ts";
+import { Admission } from "./waiting/admission.ts";
+import { Connector } from "./connecting/connector.ts";
+import { HungWork } from "./connecting/hung_work.ts";
+import { type ConnectError, copyOf } from "./errors.ts";
 import { Housekeeper } from "./housekeeper.ts";
 import { type Lease, type Lessor, type Outcome, SlotLease } from "./lease.ts";
 import { Lifecycle } from "./lifecycle.ts";
 import type { Membership } from "./membership.ts";
 import type { Settings } from "./options.ts";
-import { Queue, Waiter } from "./queue.ts";
+import { Queue } from "./waiting/queue.ts";
+import { Waiter } from "./waiting/waiter.ts";
+import { Origins } from "./reporting/origins.ts";
 import { Reporter } from "./reporting/reporter.ts";
-import { Reserve } from "./reserve.ts";
+import { Reserve } from "./connecting/reserve.ts";
 import { Shutdown } from "./shutdown.ts";
 import { type Slot, Slots } from "./slots.ts";
 import { Steps } from "./steps.ts";
 import { supervise } from "./supervise.ts";
-import type { Transport } from "./transport.ts";
+import type { Source } from "./transport.ts";
 
 /** Decides who gets which connection. Its arguments have been checked. */
 export class Dispatcher {
@@ -32,23 +37,28 @@ export class Dispatcher {
   readonly #connector: Connector;
   readonly #reserve: Reserve;
   readonly #admission: Admission;
+  readonly #origins: Origins;
   #shutdown: Shutdown | undefined;
+  /** The call that is running now, if it may start work of its own. */
+  #caller: "acquire" | "warmup" | undefined;
   /** When a caller last asked or released. */
   #usedAt = -Infinity;
 
   constructor(
-    transport: Transport<unknown>,
+    source: () => Source,
     settings: Settings,
     membership: Membership | undefined,
   ) {
     const slots = this.#slots;
     this.#settings = settings;
     this.#membership = membership;
+    this.#origins = new Origins(settings);
     const steps = this.#steps = new Steps(
       (time) => this.#dispatch(time),
       membership && (() => this.#tellMap(membership)),
     );
     const queue = this.#queue = new Queue(
+      settings.queueOrder === "adaptive",
       (waiter, time) => this.#admission.timeOut(waiter, time),
       (waiter) => this.#admission.cancel(waiter, waiter.signal!.reason),
     );
@@ -59,34 +69,38 @@ export class Dispatcher {
       membership?.key,
     );
     const lifecycle = this.#lifecycle = new Lifecycle(
-      transport,
+      source,
       settings,
       slots,
       steps,
       reporter,
       {
-        run: (slot, work) => this.#run(slot, work),
+        run: (slot, work, isForOthers) => this.#run(slot, work, isForOthers),
         opened: (slot) => this.#opened(slot),
-        failedToOpen: (slot, error) => this.#failedToOpen(slot, error),
+        failedToOpen: (error) => connector.outage.noteFailure(error, now()),
+        calledOff: (slot) => hungWork.review(slot, now()),
         passed: (slot, wasChecked) => this.#passed(slot, wasChecked),
         evicted: (slot, cause) => this.#evicted(slot, cause),
         freed: (slot) => membership?.cap?.free(slot),
         strayed: () => membership?.onStray(),
       },
     );
+    const hungWork: HungWork = new HungWork(slots, queue, lifecycle);
     const housekeeper = this.#housekeeper = new Housekeeper(
       settings,
       slots,
       lifecycle,
       reporter,
+      hungWork,
     );
-    const connector = this.#connector = new Connector(
+    const connector: Connector = this.#connector = new Connector(
       settings,
       slots,
       queue,
       steps,
       lifecycle,
       housekeeper,
+      hungWork,
       membership?.cap,
     );
     this.#reserve = new Reserve(settings, slots, steps, connector);
@@ -108,31 +122,41 @@ export class Dispatcher {
   acquire(
     signal: AbortSignal | undefined,
     timeoutMs = this.#settings.acquireTimeoutMs,
+    priority = 0,
     onWait?: OnWait<Lease<unknown>>,
   ): Promise<Lease<unknown>> {
     this.#checkMayAsk(signal);
     if (this.#steps.isRunning) {
-      return this.#acquireLater(signal, timeoutMs, onWait);
+      return this.#acquireLater(signal, timeoutMs, priority, onWait);
     }
     const time = now();
-    const origin = this.#housekeeper.captureOrigin();
+    const origin = this.#origins.forLease();
     const lease = this.#leaseIdle(origin, false, time);
     if (lease && !signal) return Promise.resolve(lease);
+    if (lease) {
+      const caller = new Waiter(time, signal, origin);
+      this.#queue.handOver(caller, lease);
+      return caller.promise;
+    }
     // Looking for an idle connection may have run the user's code.
-    if (!lease) this.#checkMayAsk(signal);
-    const waiter = new Waiter(time, signal, origin);
-    if (lease) this.#queue.handOver(waiter, lease);
-    else this.#admission.join(waiter, timeoutMs, onWait);
+    this.#checkMayAsk(signal);
+    const waiter = new Waiter(
+      time,
+      signal,
+      origin ?? this.#origins.forWait(time),
+    );
+    this.#caller = "acquire";
+    try {
+      this.#admission.join(waiter, priority, timeoutMs, onWait);
+    } finally {
+      this.#caller = undefined;
+    }
     return waiter.promise;
   }
 
   tryAcquire(): Lease<unknown> | undefined {
     if (this.#shutdown || this.#steps.isRunning) return undefined;
-    const lease = this.#leaseIdle(
-      this.#housekeeper.captureOrigin(),
-      true,
-      now(),
-    );
+    const lease = this.#leaseIdle(this.#origins.forLease(), true, now());
     if (!lease) this.#steps.run();
     return lease;
   }
@@ -187,15 +211,28 @@ export class Dispatcher {
 
   /** Serves whoever can be served. Every change ends here. */
   #dispatch(time: number): void {
-    if (this.#queue.size > 0) {
-      this.#serveFromIdle(time);
-      this.#connector.openForWaiters();
+    const connector = this.#connector;
+    if (this.#queue.size > 0) this.#serveFromIdle(time);
+    if (connector.outage.isOn) this.#followOutage(time);
+    if (this.#queue.size > 0) connector.openForWaiters(time);
+    connector.hungWork.trim();
+    this.#housekeeper.trim();
+    if (this.#shutdown) {
+      // A closing pool connects only for those who still wait.
+      if (this.#queue.size === 0) connector.outage.end();
+      return this.#shutdown.advance();
     }
-    this.#housekeeper.trim(this.#queue.size);
-    if (this.#shutdown) this.#shutdown.advance();
-    else if (this.#settings.minIdle > 0 && this.#usedAt > -Infinity) {
+    this.#reserve.advanceWarmups();
+    if (this.#settings.minIdle > 0 && this.#usedAt > -Infinity) {
       this.#reserve.refill(this.#queue.size, time);
     }
+  }
+
+  #followOutage(time: number): void {
+    const verdict = this.#connector.outage.advance(time);
+    if (!verdict) return;
+    this.#admission.afterFailure(verdict.error, verdict.isFinal, time);
+    this.#reserve.afterFailure(verdict, time);
   }
 
   #serveFromIdle(time: number): void {
@@ -207,7 +244,7 @@ export class Dispatcher {
         expectedChecks.size >= queue.size,
         time,
       );
-      const waiter = queue.first;
+      const waiter = queue.next(time);
       if (!slot || !waiter) return;
       if (housekeeper.needsCheck(slot, time)) housekeeper.check(slot, time);
       else this.#serve(waiter, slot, time);
@@ -216,9 +253,11 @@ export class Dispatcher {
 
   #opened(slot: Slot): void {
     const time = now();
-    this.#housekeeper.noteConnect(time - slot.since);
-    const owner = this.#queue.ownerOf(slot);
-    const waiter = owner?.isOverdue ? owner : this.#queue.first;
+    this.#connector.outage.end();
+    this.#connector.hungWork.noteConnect(slot, time);
+    // Calling off other connects has run the user's code.
+    if (slot.state !== this.#slots.opening) return;
+    const waiter = this.#queue.next(time);
     if (waiter) this.#serve(waiter, slot, time);
     else if (this.#slots.open >= this.#settings.maxConnections) {
       this.#lifecycle.close(slot, "excess");
@@ -226,14 +265,6 @@ export class Dispatcher {
       slot.since = slot.checkedAt = time;
       this.#housekeeper.makeIdle(slot);
     }
-  }
-
-  #failedToOpen(slot: Slot, error: Error): void {
-    this.#reserve.noteFailure(now());
-    const owner = this.#queue.ownerOf(slot);
-    if (!owner) return;
-    this.#queue.remove(owner);
-    owner.reject(error);
   }
 
   #passed(slot: Slot, wasChecked: boolean): void {
@@ -246,19 +277,14 @@ export class Dispatcher {
 
   /** Gives a connection that needs no check to the first waiter, if any. */
   #offer(slot: Slot, time: number): void {
-    const waiter = this.#queue.first;
+    const waiter = this.#queue.next(time);
     if (waiter) this.#serve(waiter, slot, time);
     else this.#housekeeper.makeIdle(slot);
   }
 
   #serve(waiter: Waiter, slot: Slot, time: number): void {
-    const queue = this.#queue;
-    const owner = queue.ownerOf(slot);
-    const left = queue.remove(waiter);
-    // First come, first served: a later caller's faster connect is swapped.
-    if (owner && owner !== waiter) queue.assign(owner, left!);
-    else if (left && left !== slot) this.#housekeeper.expect(left, time);
-    queue.handOver(
+    this.#queue.remove(waiter);
+    this.#queue.handOver(
       waiter,
       this.#lease(slot, waiter.origin, waiter.since, time),
     );
@@ -301,7 +327,7 @@ export class Dispatcher {
     const heldMs = time - slot.since;
     this.supervisor?.leaseEnded(slot.lease!);
     slot.lease = slot.origin = undefined;
-    slot.since = slot.checkedAt = time;
+    slot.since = slot.checkedAt = slots.movedAt = time;
     const isReady = outcome !== "detached" && this.#mayStay(slot, time) &&
       housekeeper.releaseHooks.length === 0;
     const isWanted = isReady && this.#queue.size > 0 &&
@@ -316,7 +342,7 @@ export class Dispatcher {
     else if (isWanted) {
       if (housekeeper.vet(slot, time)) this.#offer(slot, time);
     } else if (slot.state === slots.checking) {
-      this.#lifecycle.inspect(slot, housekeeper.releaseHooks);
+      housekeeper.afterRelease(slot, time);
     }
   }
 
@@ -344,11 +370,17 @@ export class Dispatcher {
   // The pool as a whole
 
   async warmup(count = Math.max(this.#settings.minIdle, 1)): Promise<void> {
-    if (!this.#shutdown) this.#steps.run(() => this.#usedAt = now());
-    const hadRoom = await this.#reserve.warmup(count);
+    const failure = this.#shutdown ? undefined : await this.#startWarmup(count);
     if (this.#shutdown) throw this.reporter.closedError("warm up");
-    if (hadRoom) return;
-    throw new ConnectError(`Cannot warm up pool: ${this.#connector.capNote}`);
+    if (failure) throw copyOf(failure);
+  }
+
+  #startWarmup(count: number): Promise<ConnectError | undefined> {
+    const warming = this.#reserve.warmup(count, this.#usedAt = now());
+    this.#caller = "warmup";
+    this.#steps.run();
+    this.#caller = undefined;
+    return warming;
   }
 
   invalidate(): void {
@@ -356,7 +388,6 @@ export class Dispatcher {
       for (const slot of this.#slots.leased.toArray()) {
         slot.retire("invalidated");
       }
-      while (this.#queue.requeueLast());
       this.#lifecycle.closeUnleased("invalidated");
     });
   }
@@ -391,19 +422,27 @@ export class Dispatcher {
     }
   }
 
-  /** Runs a connect, a hook or a close. */
-  #run(slot: Slot, work: () => Promise<void>): void {
-    if (!this.supervisor) return void work();
-    this.supervisor.run(
-      work,
-      this.#lifecycle.watch(slot, work, () => this.#queue.requeue(slot)),
-    );
+  /**
+   * Runs a connect, a hook or a close. Work for others must not see the async
+   * context of the caller who happens to set it off.
+   */
+  #run(slot: Slot, work: () => Promise<void>, isForOthers: boolean): void {
+    const isOwn = !isForOthers || this.#caller === "warmup" ||
+      (this.#caller === "acquire" && this.#queue.size === this.#slots.expected);
+    if (this.supervisor) {
+      this.supervisor.run(work, this.#lifecycle.watch(slot, work));
+    } else if (isOwn) work();
+    else detach(work);
   }
 
   #listTimers(): Timer[] {
-    return [...this.#slots.list(), this.#reserve, this.#shutdown?.grace ?? []]
-      .flat().map(({ timer }) => timer).concat(
-        this.#queue.deadlines.listTimers(),
-      );
+    const owners = [
+      ...this.#slots.list(),
+      this.#reserve,
+      this.#connector.outage,
+      this.#shutdown?.grace ?? [],
+    ];
+    return owners.flat().map(({ timer }) => timer)
+      .concat(this.#queue.deadlines.listTimers());
   }
 }

@@ -48,3 +48,8 @@ export class LeaseError extends PoolError {
   /** Identifies the kind of error. */
   override readonly code = "ERR_LEASE_ENDED";
 }
+
+/** The same failure for another caller, who gets a stack of its own. */
+export function copyOf({ message, cause }: ConnectError): ConnectError {
+  return new ConnectError(message, { cause });
+}

@@ -1,16 +1,13 @@
+import { clock } from "../internal/clock.ts";
+import type { HungWork } from "./connecting/hung_work.ts";
 import { SlotLease } from "./lease.ts";
 import type { Lifecycle } from "./lifecycle.ts";
 import type { Settings } from "./options.ts";
 import type { Reporter } from "./reporting/reporter.ts";
 import type { Slot, Slots } from "./slots.ts";
 
-/**
- * A waiter counts on a health check, or a connect that is not its own, for this
- * long, or for twice as long as the last connect took. With no patience, a busy
- * pool would start a connect for every wait; with no limit, one that hangs would
- * stall it.
- */
-const MIN_PATIENCE_MS = 250;
+/** A timer that is later than this shows that the process was frozen. */
+const FROZEN_MS = 1_000;
 
 /** The rules of age and health: how long a slot may stay in each state. */
 export class Housekeeper {
@@ -20,18 +17,20 @@ export class Housekeeper {
   readonly #slots: Slots;
   readonly #lifecycle: Lifecycle;
   readonly #reporter: Reporter;
-  #patienceMs = MIN_PATIENCE_MS;
+  readonly #hungWork: HungWork;
 
   constructor(
     settings: Settings,
     slots: Slots,
     lifecycle: Lifecycle,
     reporter: Reporter,
+    hungWork: HungWork,
   ) {
     this.#settings = settings;
     this.#slots = slots;
     this.#lifecycle = lifecycle;
     this.#reporter = reporter;
+    this.#hungWork = hungWork;
     if (settings.reset) this.releaseHooks.push("reset");
     if (settings.healthCheck && settings.healthCheckOnRelease) {
       this.releaseHooks.push("healthCheck");
@@ -40,12 +39,13 @@ export class Housekeeper {
 
   /** Whether a connection may be used again. If not, it is marked retired. */
   isFit(slot: Slot, time: number): boolean {
-    const { maxUses, idleTimeoutMs } = this.#settings;
+    const { maxUses } = this.#settings;
     const slots = this.#slots;
     if (slot.retired) return false;
+    if (slot.skippedMs !== clock.skippedMs) this.#ageBySuspend(slot);
     if (time >= slot.expiresAt) slot.retire("maxLifetime");
     else if (slot.uses >= maxUses) slot.retire("maxUses");
-    else if (slot.state === slots.idle && time >= slot.since + idleTimeoutMs) {
+    else if (slot.state === slots.idle && this.#isIdleTooLong(slot, time)) {
       slot.retire("idleTimeout");
     } else if (!this.#lifecycle.isReusable(slot)) slot.retire("notReusable");
     // Last, since `isReusable` may have resized the pool.
@@ -66,36 +66,20 @@ export class Housekeeper {
       Math.max(time - slot.since, 0) >= healthCheckAfterIdleMs;
   }
 
-  /** The caller's stack, if a leak report may come to need it. */
-  captureOrigin(): Error | undefined {
-    return this.#settings.leakWarningMs === Infinity ? undefined : new Error();
-  }
-
-  noteConnect(ms: number): void {
-    this.#patienceMs = Math.max(MIN_PATIENCE_MS, 2 * ms);
-  }
-
-  /** Lets queued callers count on a connect or check, until it is too old. */
-  expect(slot: Slot, time: number): void {
-    const due = slot.checkedAt + this.#patienceMs;
-    this.#slots.setExpected(slot, time < due);
-    if (time < due) slot.timer.ringBy(due);
-  }
-
   /** Starts a health check for a waiter. */
   check(slot: Slot, time: number): void {
-    this.#slots.move(slot, this.#slots.checking);
-    this.expect(slot, slot.checkedAt = time);
-    this.#lifecycle.inspect(slot, ["healthCheck"]);
+    this.#startCheck(slot, this.#hungWork.trustsChecks(time), time);
   }
 
-  /** Lets go of what `waiting` callers do not need. */
-  trim(waiting: number): void {
-    const { expectedChecks, idle } = this.#slots;
-    // A check that has outlasted its caller may be hung, so nobody counts on it.
-    while (expectedChecks.size > waiting) {
-      this.#slots.setExpected(expectedChecks.values().next().value!, false);
-    }
+  /** Runs the `releaseHooks` on a slot that is in `checking`. */
+  afterRelease(slot: Slot, time: number): void {
+    this.#hungWork.watch(slot, false, time);
+    this.#lifecycle.inspect(slot, this.releaseHooks, false);
+  }
+
+  /** Closes the idle connections that are over `maxIdle`. */
+  trim(): void {
+    const { idle } = this.#slots;
     while (idle.size > this.#settings.maxIdle) {
       this.#lifecycle.close(idle.first!, "maxIdle");
     }
@@ -111,7 +95,7 @@ export class Housekeeper {
 
   makeLeased(slot: Slot, origin: Error | undefined, time: number): void {
     this.#slots.move(slot, this.#slots.leased);
-    slot.since = time;
+    slot.since = this.#slots.movedAt = time;
     slot.origin = origin;
     slot.timer.ringBy(this.#leaseDue(slot));
   }
@@ -122,7 +106,7 @@ export class Housekeeper {
     if (slot.state === idle) return this.#ringIdle(slot, time);
     if (slot.state === leased) return this.#ringLeased(slot, time);
     if (time >= slot.due) return this.#lifecycle.timeOut(slot);
-    if (slot.isExpected) this.expect(slot, time);
+    this.#hungWork.review(slot, time);
     slot.timer.ringBy(slot.due);
   }
 
@@ -130,8 +114,35 @@ export class Housekeeper {
     const due = this.#idleDue(slot);
     if (time < due) return slot.timer.ringBy(due);
     if (!this.vet(slot, time)) return;
+    const next = this.#idleDue(slot);
+    if (time < next) slot.timer.ringBy(next);
+    else this.#startCheck(slot, false, time);
+  }
+
+  #startCheck(slot: Slot, isExpected: boolean, time: number): void {
     this.#slots.move(slot, this.#slots.checking);
-    this.#lifecycle.inspect(slot, ["healthCheck"]);
+    this.#hungWork.watch(slot, isExpected, time);
+    this.#lifecycle.inspect(slot, ["healthCheck"], true);
+  }
+
+  /** `minIdle` spares a connection, unless a freeze may have made it stale. */
+  #isIdleTooLong(slot: Slot, time: number): boolean {
+    const lateMs = time - this.#idleEnd(slot);
+    if (lateMs < 0) return false;
+    const { open, leased } = this.#slots;
+    if (open - leased.size > this.#settings.minIdle) return true;
+    slot.sparedAt = time;
+    return lateMs >= FROZEN_MS;
+  }
+
+  /** The server's clock ran on while this machine slept. */
+  #ageBySuspend(slot: Slot): void {
+    const ms = clock.skippedMs - slot.skippedMs;
+    slot.skippedMs = clock.skippedMs;
+    slot.expiresAt -= ms;
+    if (slot.state !== this.#slots.idle) return;
+    slot.since -= ms;
+    slot.sparedAt -= ms;
   }
 
   #ringLeased(slot: Slot, time: number): void {
@@ -149,13 +160,16 @@ export class Housekeeper {
   }
 
   #idleDue(slot: Slot): number {
-    const { idleTimeoutMs, healthCheck, healthCheckIntervalMs } =
-      this.#settings;
+    const { healthCheck, healthCheckIntervalMs } = this.#settings;
     return Math.min(
       slot.expiresAt,
-      slot.since + idleTimeoutMs,
+      this.#idleEnd(slot),
       healthCheck ? slot.checkedAt + healthCheckIntervalMs : Infinity,
     );
+  }
+
+  #idleEnd(slot: Slot): number {
+    return Math.max(slot.since, slot.sparedAt) + this.#settings.idleTimeoutMs;
   }
 
   #leaseDue(slot: Slot): number {

@@ -91,7 +91,7 @@ export class SlotLease implements Lease<unknown> {
   /** Calls `listener` if the pool takes the lease back. There can be only one. */
   static onRevoke(
     lease: Lease<unknown>,
-    listener: (error: Error) => void,
+    listener: ((error: Error) => void) | undefined,
   ): void {
     (lease as SlotLease).#onRevoke = listener;
   }

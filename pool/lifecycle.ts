@@ -1,22 +1,29 @@
 import { atOnce } from "../internal/check.ts";
+import type { ConnectError } from "./errors.ts";
 import type { CloseReason } from "./reporting/events.ts";
 import type { Settings } from "./options.ts";
 import type { Reporter } from "./reporting/reporter.ts";
 import type { Slot, Slots, Task } from "./slots.ts";
 import type { Steps } from "./steps.ts";
 import { type Duty, runtime } from "../internal/workerd/mod.ts";
-import { now } from "../internal/timer.ts";
-import type { PoolContext, Transport } from "./transport.ts";
+import { now } from "../internal/clock.ts";
+import type { PoolContext, Source } from "./transport.ts";
 
 const LIFETIME_JITTER = 0.05;
+/** How long work that hung may take to stop. Its peer is unlikely to answer. */
+const HUNG_CLOSE_MS = 500;
+
+type Hooks = readonly ("reset" | "healthCheck")[];
 
 /** How the pool hears of work that has ended: in a step, but for `strayed`. */
 export interface Outcomes {
-  /** Starts work on a slot: a connect, its hooks or its close. */
-  run(slot: Slot, work: () => Promise<void>): void;
+  /** Starts work on a slot. A connect, or a check before a lease, is for others. */
+  run(slot: Slot, work: () => Promise<void>, isForOthers: boolean): void;
   opened(slot: Slot): void;
   /** Called before the slot is closed or freed. It must run no user code. */
-  failedToOpen(slot: Slot, error: Error): void;
+  failedToOpen(error: ConnectError): void;
+  /** A connect goes on, although its slot is closing. */
+  calledOff(slot: Slot): void;
   /** `wasChecked` is false when the connection was only reset. */
   passed(slot: Slot, wasChecked: boolean): void;
   evicted(slot: Slot, cause: unknown): void;
@@ -31,22 +38,23 @@ export interface Outcomes {
  * result counts only if the slot still waits for it.
  */
 export class Lifecycle {
-  readonly #transport: Transport<unknown>;
+  readonly #source: () => Source;
   readonly #settings: Settings;
   readonly #slots: Slots;
   readonly #steps: Steps;
   readonly #reporter: Reporter;
   readonly #outcomes: Outcomes;
+  #nextId = 1;
 
   constructor(
-    transport: Transport<unknown>,
+    source: () => Source,
     settings: Settings,
     slots: Slots,
     steps: Steps,
     reporter: Reporter,
     outcomes: Outcomes,
   ) {
-    this.#transport = transport;
+    this.#source = source;
     this.#settings = settings;
     this.#slots = slots;
     this.#steps = steps;
@@ -57,15 +65,19 @@ export class Lifecycle {
   /** Connects and sets up. */
   open(slot: Slot): void {
     const task = this.#begin(slot, "connect", this.#settings.connectTimeoutMs);
-    this.#outcomes.run(slot, () => this.#open(slot, task));
+    this.#outcomes.run(slot, () => this.#open(slot, task), true);
   }
 
   async #open(slot: Slot, task: Task): Promise<void> {
     if (slot.task !== task) return this.free(slot);
-    const { setup, maxLifetimeMs } = this.#settings;
+    slot.id = this.#nextId++;
     const { signal } = task.controller = new AbortController();
     try {
-      slot.connection = await attempt(() => this.#connect(slot, signal));
+      let setup: Source["setup"];
+      slot.connection = await attempt(() => {
+        ({ transport: slot.transport, setup } = this.#source());
+        return this.#connect(slot, signal);
+      });
       this.#created(slot);
       if (setup && slot.task === task) await setup(slot.connection, { signal });
       // What `setup` leaves unread would reach the first caller.
@@ -82,22 +94,30 @@ export class Lifecycle {
     }
     slot.task = undefined;
     slot.expiresAt = now() +
-      maxLifetimeMs * (1 - LIFETIME_JITTER * Math.random());
-    slot.notify();
+      this.#settings.maxLifetimeMs * (1 - LIFETIME_JITTER * Math.random());
     this.#steps.run(() => this.#outcomes.opened(slot));
   }
 
   /** Runs `reset`, `healthCheck` or both, in order, and closes on a failure. */
-  inspect(slot: Slot, hooks: readonly ("reset" | "healthCheck")[]): void {
-    this.#outcomes.run(slot, () => this.#inspect(slot, hooks));
+  inspect(slot: Slot, hooks: Hooks, isForOthers: boolean): void {
+    const task = this.#begin(
+      slot,
+      hooks[0]!,
+      this.#settings.healthCheckTimeoutMs,
+    );
+    this.#outcomes.run(
+      slot,
+      () => this.#inspect(slot, task, hooks),
+      isForOthers,
+    );
   }
 
-  async #inspect(
-    slot: Slot,
-    hooks: readonly ("reset" | "healthCheck")[],
-  ): Promise<void> {
+  async #inspect(slot: Slot, task: Task, hooks: Hooks): Promise<void> {
+    if (slot.task !== task) return;
     for (const name of hooks) {
-      const task = this.#begin(slot, name, this.#settings.healthCheckTimeoutMs);
+      if (name !== task.name) {
+        task = this.#begin(slot, name, this.#settings.healthCheckTimeoutMs);
+      }
       const { signal } = task.controller = new AbortController();
       const hook = this.#settings[name]!;
       try {
@@ -118,8 +138,8 @@ export class Lifecycle {
 
   isReusable(slot: Slot): boolean {
     try {
-      if (!this.#transport.isReusable) return true;
-      const answer = this.#transport.isReusable(slot.connection);
+      if (!slot.transport.isReusable) return true;
+      const answer = slot.transport.isReusable(slot.connection);
       return Boolean(atOnce("isReusable, unlike healthCheck,", answer));
     } catch (error) {
       this.#report(slot, "isReusable", error);
@@ -137,9 +157,18 @@ export class Lifecycle {
     slot.task = undefined;
     slot.retire(reason, cause);
     this.#slots.move(slot, this.#slots.closing);
-    slot.notify();
+    if (!isOpen) this.#outcomes.calledOff(slot);
     if (task?.controller) runtime.abort(task.controller, cause);
     if (isOpen) this.#disconnect(slot);
+  }
+
+  /** Closes a slot whose room is needed. A hook that hangs counts as failed. */
+  giveUp(slot: Slot, reason: CloseReason = "connectTimeout"): void {
+    const name = slot.task?.name;
+    if (!name || !slot.isHung) return this.close(slot, reason);
+    const cause = timedOut(name, now() - slot.startedAt);
+    if (name === "connect") this.close(slot, reason, cause);
+    else this.#fail(slot, name, cause);
   }
 
   closeUnleased(reason: CloseReason): void {
@@ -155,7 +184,7 @@ export class Lifecycle {
     if (!name) {
       this.free(slot);
       if (!slot.isOpen) return;
-      const error = timedOut("close", this.#settings.closeTimeoutMs);
+      const error = timedOut("close", this.#closeMs(slot));
       return this.#report(slot, "close", error);
     }
     const { connectTimeoutMs, healthCheckTimeoutMs } = this.#settings;
@@ -170,37 +199,37 @@ export class Lifecycle {
     this.#steps.run(() => {
       this.#slots.move(slot, undefined);
       slot.timer.cancel();
-      slot.notify();
       this.#outcomes.freed(slot);
     });
   }
 
-  /** Gives each connect that was called off no longer than a close to end. */
-  hurry(): void {
-    const due = now() + this.#settings.closeTimeoutMs;
-    for (const slot of this.#slots.closing.toArray()) {
-      slot.timer.ringBy(slot.due = Math.min(slot.due, due));
-    }
+  /** Gives a connect that was called off no longer than a close to end. */
+  hurry(slot: Slot): void {
+    slot.due = Math.min(slot.due, now() + this.#closeMs(slot));
+    slot.timer.ringBy(slot.due);
   }
 
   /** What a supervisor must do if the request that runs `work` vanishes. */
-  watch(slot: Slot, work: unknown, onAbandon: () => void): Duty {
+  watch(slot: Slot, work: unknown): Duty {
     const { idle, leased, closing } = this.#slots;
     slot.work = work;
-    // A connect has its deadline by now. The others set theirs as they start.
+    // A close sets its deadline as it starts.
     if (!slot.task) slot.due = Infinity;
     return {
-      isOptional: !slot.task && !slot.retired,
       isOver: () =>
         slot.work !== work || [undefined, idle, leased].includes(slot.state),
       abandon: () =>
         this.#steps.run(() => {
-          onAbandon();
           const isStuck = !slot.isOpen || slot.state === closing;
           this.close(slot, "abandoned");
           if (isStuck) this.free(slot);
         }),
     };
+  }
+
+  #closeMs(slot: Slot): number {
+    const { closeTimeoutMs } = this.#settings;
+    return Math.min(closeTimeoutMs, slot.isHung ? HUNG_CLOSE_MS : Infinity);
   }
 
   #begin(slot: Slot, name: Task["name"], ms: number): Task {
@@ -219,12 +248,13 @@ export class Lifecycle {
       isInBackground: () =>
         slot.state === opening || slot.task?.name === "healthCheck",
     };
-    return this.#transport.connect(context);
+    return slot.transport.connect(context);
   }
 
   #created(slot: Slot): void {
     const wasCalledOff = !slot.task;
     slot.isOpen = true;
+    this.#slots.calledOff.delete(slot);
     this.#reporter.counters.created++;
     if (!slot.state) this.#outcomes.strayed();
     this.#reporter.emit?.({
@@ -232,7 +262,8 @@ export class Lifecycle {
       connectionId: slot.id,
       connectMs: now() - slot.since,
     });
-    if (wasCalledOff) this.#disconnect(slot);
+    // In a step, since `maxConnecting` now has room for another.
+    if (wasCalledOff) this.#steps.run(() => this.#disconnect(slot));
   }
 
   #fail(slot: Slot, reason: CloseReason, cause: unknown): void {
@@ -241,8 +272,7 @@ export class Lifecycle {
       let error = cause;
       if (source === "connect") {
         const failure = error = this.#reporter.connectError(cause);
-        slot.notify(failure);
-        this.#outcomes.failedToOpen(slot, failure);
+        this.#outcomes.failedToOpen(failure);
       }
       this.close(slot, reason, cause);
       this.#report(slot, source, error);
@@ -251,14 +281,14 @@ export class Lifecycle {
   }
 
   #disconnect(slot: Slot): void {
-    this.#outcomes.run(slot, () => this.#awaitClose(slot));
+    this.#outcomes.run(slot, () => this.#awaitClose(slot), false);
   }
 
   async #awaitClose(slot: Slot): Promise<void> {
     const { reason, cause } = slot.retired!;
     // A connection that arrives after its time-out no longer has a slot.
     if (slot.state) {
-      slot.timer.ringBy(slot.due = now() + this.#settings.closeTimeoutMs);
+      slot.timer.ringBy(slot.due = now() + this.#closeMs(slot));
     }
     this.#reporter.counters.closed++;
     this.#reporter.emit?.({
@@ -268,7 +298,7 @@ export class Lifecycle {
       cause,
     });
     try {
-      const closing = this.#transport.close(slot.connection);
+      const closing = slot.transport.close(slot.connection);
       if (closing) await closing;
     } catch (error) {
       this.#report(slot, "close", error);
@@ -295,6 +325,6 @@ function attempt<T>(call: () => T): T | Promise<never> {
   }
 }
 
-function timedOut(what: string, ms: number): DOMException {
+export function timedOut(what: string, ms: number): DOMException {
   return new DOMException(`${what} timed out after ${ms} ms`, "TimeoutError");
 }

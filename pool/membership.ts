@@ -1,6 +1,7 @@
 // What a pool knows of the map that it is in. `keyed/` is the other side.
 import type { Supervisor } from "../internal/workerd/mod.ts";
 import type { Lease } from "./lease.ts";
+import type { Source } from "./transport.ts";
 
 /** The hidden option by which a `PoolMap` ties a pool to itself. */
 export const MEMBERSHIP = Symbol("membership");
@@ -9,6 +10,8 @@ export interface Membership {
   readonly key: unknown;
   readonly supervisor: Supervisor<Lease<unknown>> | undefined;
   readonly cap: Cap | undefined;
+  /** Set if the key may change. The result is asked before each connect. */
+  readonly follow: ((first: Source) => () => Source) | undefined;
   /** The pool has no slot and no waiter, and was last used at `usedAt`. */
   onEmpty(usedAt: number): void;
   /** The pool has begun to close, and will be done when `done` is. */
@@ -47,7 +50,7 @@ export interface Tenant {
   holds(): number;
   connect(): void;
   oldestIdle(): object | undefined;
-  /** A slow connect that nobody waits for. */
+  /** Work that hangs, or a slow connect that nobody waits for. */
   unwanted(): object | undefined;
   displace(slot: object): void;
 }

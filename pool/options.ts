@@ -10,10 +10,12 @@ import {
   override,
   POSITIVE_MS,
   readOptions,
+  type Rule,
   type Rules,
   SIGNAL,
   STRING,
   SYNC_FUNCTION,
+  typed,
 } from "../internal/check.ts";
 import type { PoolEvent } from "./reporting/events.ts";
 import { TELEMETRY, type Telemetry } from "./reporting/telemetry.ts";
@@ -63,6 +65,23 @@ export interface PoolOptions<C = unknown> {
    */
   connectTimeoutMs?: number;
   /**
+   * Whether callers wait through failed connects until their deadline, or a
+   * function that says so from what `connect` or `setup` threw.
+   * @default {false}
+   */
+  retryConnect?: boolean | ((cause: unknown) => boolean);
+  /**
+   * The most connects under way at once.
+   * @default {Infinity}
+   */
+  maxConnecting?: number;
+  /**
+   * `"adaptive"` serves the newest caller first once the queue has stood for
+   * 100 ms, so that under overload those served still have time to finish.
+   * @default {"fifo"}
+   */
+  queueOrder?: "fifo" | "adaptive";
+  /**
    * The longest that a closing connection holds its slot.
    * @default {5000}
    */
@@ -73,7 +92,7 @@ export interface PoolOptions<C = unknown> {
    */
   leaseOrder?: "lifo" | "fifo";
   /**
-   * Closes a connection that nobody has leased for this long.
+   * Closes a connection that nobody has leased for this long, down to `minIdle`.
    * @default {60000}
    */
   idleTimeoutMs?: number;
@@ -90,6 +109,11 @@ export interface PoolOptions<C = unknown> {
   maxUses?: number;
   /** Awaited once per connection, as part of connecting. */
   setup?(connection: C, context: { signal: AbortSignal }): unknown;
+  /**
+   * Awaited before each lease, in the caller's async context. A failure discards
+   * the connection, and rejects that caller.
+   */
+  prepare?(connection: C, context: { signal: AbortSignal }): unknown;
   /** Awaited after a release, before any reuse. A failure discards. */
   reset?(connection: C, context: { signal: AbortSignal }): unknown;
   /**
@@ -98,7 +122,7 @@ export interface PoolOptions<C = unknown> {
    */
   healthCheck?(connection: C, context: { signal: AbortSignal }): unknown;
   /**
-   * The longest that `healthCheck` or `reset` may take.
+   * The longest that `healthCheck`, `reset` or `prepare` may take.
    * @default {5000}
    */
   healthCheckTimeoutMs?: number;
@@ -140,10 +164,17 @@ export interface AcquireOptions {
   signal?: AbortSignal;
   /** Replaces the pool's `acquireTimeoutMs`. */
   timeoutMs?: number;
+  /**
+   * A whole number. Callers with a higher one are served first.
+   * @default {0}
+   */
+  priority?: number;
 }
 
 /** Options of one call of `use`. */
 export interface UseOptions extends AcquireOptions {
+  /** The same as `priority`, under the name that it has on `HttpClient`. */
+  acquirePriority?: number;
   /**
    * Whether a throw discards the connection, or a function that says so.
    * @default {true}
@@ -170,12 +201,16 @@ export const POOL_RULES: Rules<PoolOptions> = {
   timeoutAction: oneOf("fail", "new"),
   maxOverflow: limit(0),
   connectTimeoutMs: POSITIVE_MS,
+  retryConnect: either(BOOLEAN, SYNC_FUNCTION),
+  maxConnecting: limit(1),
+  queueOrder: oneOf("fifo", "adaptive"),
   closeTimeoutMs: POSITIVE_MS,
   leaseOrder: oneOf("lifo", "fifo"),
   idleTimeoutMs: POSITIVE_MS,
   maxLifetimeMs: POSITIVE_MS,
   maxUses: limit(1),
   setup: FUNCTION,
+  prepare: FUNCTION,
   reset: FUNCTION,
   healthCheck: FUNCTION,
   healthCheckTimeoutMs: POSITIVE_MS,
@@ -188,13 +223,21 @@ export const POOL_RULES: Rules<PoolOptions> = {
   telemetry: TELEMETRY,
 };
 
+export const PRIORITY: Rule = typed(
+  "number",
+  "a whole number",
+  Number.isSafeInteger,
+);
+
 export const WAIT_RULES: Rules<AcquireOptions> = {
   signal: SIGNAL,
   timeoutMs: MS,
+  priority: PRIORITY,
 };
 
 export const USE_RULES: Rules<UseOptions> = {
   ...WAIT_RULES,
+  acquirePriority: PRIORITY,
   discardOnError: either(BOOLEAN, SYNC_FUNCTION),
 };
 
@@ -206,6 +249,9 @@ const DEFAULTS = {
   acquireTimeoutMs: 45_000,
   timeoutAction: "fail",
   connectTimeoutMs: 30_000,
+  retryConnect: false,
+  maxConnecting: Infinity,
+  queueOrder: "fifo",
   closeTimeoutMs: 5_000,
   leaseOrder: "lifo",
   idleTimeoutMs: 60_000,

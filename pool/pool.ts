@@ -13,12 +13,14 @@ import {
   type AcquireOptions,
   type CloseOptions,
   type PoolOptions,
+  type Settings,
   toGraceMs,
   toSettings,
   USE_RULES,
   type UseOptions,
   WAIT_RULES,
 } from "./options.ts";
+import { prepareLease } from "./prepare.ts";
 import type { PoolStats } from "./reporting/stats.ts";
 import { checkTransport, type Transport } from "./transport.ts";
 
@@ -41,6 +43,7 @@ import { checkTransport, type Transport } from "./transport.ts";
  */
 export class Pool<C> implements AsyncDisposable {
   readonly #dispatcher: Dispatcher;
+  readonly #settings: Settings;
 
   /**
    * Checks the options. It starts no timer and does no I/O.
@@ -49,33 +52,40 @@ export class Pool<C> implements AsyncDisposable {
    */
   constructor(transport: Transport<C>, options: PoolOptions<C> = {}) {
     checkTransport(transport);
-    const settings = toSettings(options);
+    const settings = this.#settings = toSettings(options);
     const membership = (options as { [MEMBERSHIP]?: Membership })[MEMBERSHIP];
-    this.#dispatcher = new Dispatcher(transport, settings, membership);
+    const source = { transport, setup: settings.setup };
+    this.#dispatcher = new Dispatcher(
+      membership?.follow?.(source) ?? (() => source),
+      settings,
+      membership,
+    );
   }
 
   /**
-   * Waits for a connection. Callers are served first come, first served.
+   * Waits for a connection. Callers are served by `priority`, and then in
+   * the pool's `queueOrder`.
    *
    * To stop waiting, pass a `signal` or `timeoutMs`. The pool cannot tell that
    * you have walked away from its promise, as with `Promise.race`.
    *
    * @throws {AcquireTimeoutError} If the deadline passes.
    * @throws {PendingLimitError} If `maxPending` callers already wait.
-   * @throws {ConnectError} If the connect that was made for this caller fails.
+   * @throws {ConnectError} If a connect fails, and nothing else can serve it.
    * @throws {PoolClosedError} If the pool is closed.
    */
   acquire(options?: AcquireOptions): Promise<Lease<C>> {
     try {
       if (options !== undefined) checkOptions("acquire", options, WAIT_RULES);
-      return this.#acquire(options);
+      return this.#acquire(options, options?.priority);
     } catch (error) {
       return Promise.reject(error);
     }
   }
 
-  /** An idle connection that needs no awaited check, or `undefined`. */
+  /** An idle connection that needs no awaited check or `prepare`, or `undefined`. */
   tryAcquire(): Lease<C> | undefined {
+    if (this.#settings.prepare) return undefined;
     const dispatcher = this.#dispatcher;
     const lease = dispatcher.supervisor
       ? dispatcher.supervisor.tryAcquire(() => dispatcher.tryAcquire())
@@ -98,7 +108,7 @@ export class Pool<C> implements AsyncDisposable {
       check("use pool", "fn", fn, FUNCTION);
       if (options !== undefined) checkOptions("use pool", options, USE_RULES);
       return useLease(
-        this.#acquire(options),
+        this.#acquire(options, options?.acquirePriority ?? options?.priority),
         fn,
         options?.discardOnError ?? true,
       );
@@ -162,11 +172,17 @@ export class Pool<C> implements AsyncDisposable {
     return this.close();
   }
 
-  #acquire(options: AcquireOptions | undefined): Promise<Lease<C>> {
+  #acquire(
+    options: AcquireOptions | undefined,
+    priority: number | undefined,
+  ): Promise<Lease<C>> {
     const dispatcher = this.#dispatcher;
-    const lease = dispatcher.supervisor
-      ? this.#acquireSupervised(options?.signal, options?.timeoutMs)
-      : dispatcher.acquire(options?.signal, options?.timeoutMs);
+    let lease = dispatcher.supervisor
+      ? this.#acquireSupervised(options?.signal, options?.timeoutMs, priority)
+      : dispatcher.acquire(options?.signal, options?.timeoutMs, priority);
+    if (this.#settings.prepare) {
+      lease = prepareLease(lease, this.#settings, dispatcher.reporter, options);
+    }
     return lease as Promise<Lease<C>>;
   }
 
@@ -174,10 +190,12 @@ export class Pool<C> implements AsyncDisposable {
   #acquireSupervised(
     signal?: AbortSignal,
     timeoutMs?: number,
+    priority?: number,
   ): Promise<Lease<unknown>> {
-    return this.#dispatcher.supervisor!.acquire(
+    const dispatcher = this.#dispatcher;
+    return dispatcher.supervisor!.acquire(
       signal,
-      (onWait) => this.#dispatcher.acquire(undefined, timeoutMs, onWait),
+      (onWait) => dispatcher.acquire(undefined, timeoutMs, priority, onWait),
     );
   }
 

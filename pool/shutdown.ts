@@ -1,7 +1,7 @@
 import { Grace } from "../internal/grace.ts";
 import { SlotLease } from "./lease.ts";
 import type { Lifecycle } from "./lifecycle.ts";
-import type { Queue } from "./queue.ts";
+import type { Queue } from "./waiting/queue.ts";
 import type { Reporter } from "./reporting/reporter.ts";
 import type { Slots } from "./slots.ts";
 import type { Steps } from "./steps.ts";
@@ -37,7 +37,7 @@ export class Shutdown {
       this.#isDrained = true;
       this.#queue.deadlines.rest();
       this.#lifecycle.closeUnleased("poolClosed");
-      this.#lifecycle.hurry();
+      for (const slot of this.#slots.calledOff) this.#lifecycle.hurry(slot);
     }
     if (this.#slots.total > 0) return;
     this.#reporter.stop();
@@ -45,10 +45,7 @@ export class Shutdown {
   }
 
   #endGrace(): void {
-    for (let waiter; (waiter = this.#queue.first);) {
-      this.#queue.remove(waiter);
-      waiter.reject(this.#reporter.closedError("acquire from"));
-    }
+    this.#queue.failAll(() => this.#reporter.closedError("acquire from"));
     for (const slot of this.#slots.leased.toArray()) {
       slot.retire("poolClosed");
       if (!slot.lease) continue;

@@ -1,8 +1,12 @@
-import { runtime } from "../internal/workerd/mod.ts";
+import { clock } from "../internal/clock.ts";
 import type { CloseReason } from "./reporting/events.ts";
 import type { SlotLease } from "./lease.ts";
 import { type Link, List } from "../internal/list.ts";
 import { Timer } from "../internal/timer.ts";
+import type { Transport } from "./transport.ts";
+
+/** A pool in which no lease has begun or ended for this long stands still. */
+export const STANDSTILL_MS = 1_000;
 
 /** The room for one connection, from before it opens until it has closed. */
 export class Slot implements Link<Slot> {
@@ -12,11 +16,20 @@ export class Slot implements Link<Slot> {
   state: List<Slot> | undefined = undefined;
   /** Whether it is in `expectedConnects` or `expectedChecks`. */
   isExpected = false;
-  readonly id: number;
+  /** Whether its connect or hook has taken too long. It stays set while closing. */
+  isHung = false;
+  /** Numbers the connects, as they start. */
+  id = 0;
   /** Rings when the present state may have lasted too long. */
   readonly timer: Timer;
   /** When it began to open, was leased, or was released. */
   since: number;
+  /** When its latest connect, or run of hooks, began. */
+  startedAt = 0;
+  /** When `minIdle` last spared it from `idleTimeoutMs`. */
+  sparedAt = -Infinity;
+  /** How much of the clock's `skippedMs` its ages count already. */
+  skippedMs = clock.skippedMs;
   /** When the connect, hook or close under way times out. */
   due = Infinity;
   /** When it reaches `maxLifetimeMs`. */
@@ -27,6 +40,8 @@ export class Slot implements Link<Slot> {
   /** Whether `connection` is set, which may be to any value. */
   isOpen = false;
   connection: unknown = undefined;
+  /** The transport that opened it. Set as its connect starts. */
+  transport!: Transport<unknown>;
   /** The connect or hook under way. */
   task: Task | undefined = undefined;
   /** The latest work that was handed to a supervisor. */
@@ -36,15 +51,8 @@ export class Slot implements Link<Slot> {
   lease: SlotLease | undefined = undefined;
   /** Where its lease was acquired, until that has been reported as a leak. */
   origin: Error | undefined = undefined;
-  /** Called when the connect or close under way ends, with any failure. */
-  observers: ((error?: Error) => void)[] | undefined = undefined;
 
-  constructor(
-    id: number,
-    time: number,
-    ring: (slot: Slot, time: number) => void,
-  ) {
-    this.id = id;
+  constructor(time: number, ring: (slot: Slot, time: number) => void) {
     this.since = this.checkedAt = time;
     this.timer = new Timer((time) => ring(this, time));
   }
@@ -52,15 +60,6 @@ export class Slot implements Link<Slot> {
   /** Marks it as not to be used again. The first reason stands. */
   retire(reason: CloseReason, cause?: unknown): void {
     this.retired ??= { reason, cause };
-  }
-
-  /** Waits for the connect or close under way, and gives any failure. */
-  outcome(): Promise<Error | undefined> {
-    return runtime.promise((resolve) => (this.observers ??= []).push(resolve));
-  }
-
-  notify(error?: Error): void {
-    for (const observer of this.observers?.splice(0) ?? []) observer(error);
   }
 }
 
@@ -86,6 +85,10 @@ export class Slots {
   /** The connects and checks that queued callers count on, and so start no other. */
   readonly expectedConnects = new Set<Slot>();
   readonly expectedChecks = new Set<Slot>();
+  /** Closing slots whose connect has not ended yet. */
+  readonly calledOff = new Set<Slot>();
+  /** When a lease last began or ended. */
+  movedAt = -Infinity;
 
   /** Slots whose connection is open, and not closing. */
   get open(): number {
@@ -103,6 +106,11 @@ export class Slots {
   /** Puts `slot` in a state, or with `undefined` takes it out of the pool. */
   move(slot: Slot, state: List<Slot> | undefined, first = false): void {
     if (slot.isExpected) this.setExpected(slot, false);
+    if (state !== this.closing) slot.isHung = false;
+    if (!slot.isOpen) {
+      if (state === this.closing) this.calledOff.add(slot);
+      else this.calledOff.delete(slot);
+    }
     slot.state?.remove(slot);
     slot.state = state;
     if (first) state?.unshift(slot);

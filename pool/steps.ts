@@ -1,4 +1,4 @@
-import { now } from "../internal/timer.ts";
+import { now } from "../internal/clock.ts";
 
 /**
  * Every change to a pool is a step, and every step ends in a dispatch, so no path

@@ -1,4 +1,5 @@
-import { now, type Timer } from "../internal/timer.ts";
+import { now } from "../internal/clock.ts";
+import type { Timer } from "../internal/timer.ts";
 import { runtime, type Supervisor } from "../internal/workerd/mod.ts";
 import { PoolError } from "./errors.ts";
 import { type Lease, SlotLease } from "./lease.ts";

@@ -49,6 +49,12 @@ export interface Transport<C> {
   isReusable?(connection: C): boolean;
 }
 
+/** What a pool opens its next connection with. */
+export interface Source {
+  readonly transport: Transport<unknown>;
+  setup?(connection: unknown, context: { signal: AbortSignal }): unknown;
+}
+
 const TRANSPORT = withMethods(
   "an object with connect and close methods",
   "connect",

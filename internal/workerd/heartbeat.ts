@@ -8,8 +8,6 @@ export interface Duty {
   abandon(): void;
   /** For a duty that may never be ended by hand. */
   isOver?(): boolean;
-  /** For work that need not start if it is over by then. */
-  readonly isOptional?: boolean;
 }
 
 export interface HeartbeatEvents {

@@ -21,7 +21,8 @@ export interface Runtime {
   readonly answersClose: boolean;
   /** It gives `undefined` if there is no timer to be had. */
   setTimeout(callback: () => void, ms: number): TimerHandle | undefined;
-  clearTimeout(handle: TimerHandle): void;
+  /** What clears a timer that is set now, should fake timers come or go. */
+  getClearTimeout(): (handle: TimerHandle) => void;
   /** A promise that any request may resolve, and that goes on in its maker's. */
   promise<T = void>(start: (resolve: (value: T) => void) => void): Promise<T>;
   /** Gives a test of whether the request that runs now is the one that runs then. */
@@ -41,7 +42,7 @@ const STANDARD: Runtime = {
   sharesTime: true,
   answersClose: true,
   setTimeout: (callback, ms) => setTimeout(callback, ms),
-  clearTimeout: (handle) => clearTimeout(handle),
+  getClearTimeout: () => clearTimeout,
   promise: (start) => new Promise(start),
   markRequest: () => () => true,
   abort: (controller, reason) => controller.abort(reason),
@@ -52,7 +53,7 @@ const WORKERD: Runtime = {
   sharesTime: false,
   answersClose: false,
   setTimeout: trySetTimeout,
-  clearTimeout: clearAnyTimeout,
+  getClearTimeout: () => clearAnyTimeout,
   promise: ownPromise,
   markRequest,
   abort: tryAbort,

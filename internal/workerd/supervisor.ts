@@ -24,7 +24,8 @@ export interface Supervised<L> {
 
 interface Waiter<L> {
   resolve(lease: L): void;
-  reject(error: unknown): void;
+  reject(reason: unknown): void;
+  fail(error: Error): void;
 }
 
 /** Told of a caller just before it waits, and for how long at most. */
@@ -64,17 +65,18 @@ export class Supervisor<L extends Releasable> {
     try {
       const lease = await acquire((waiter, ms, queue) => {
         signal?.throwIfAborted();
-        const { resolve, reject } = waiter;
+        const { resolve, reject, fail } = waiter;
         const stopWaiting = this.#waiting.enter(heartbeat);
         const answer = (settle: () => void) => {
           stopWaiting();
           heartbeat.post(settle);
         };
         giveUp = (reason) => queue.cancel(waiter, reason);
-        waiter.reject = (error) => answer(() => reject(error));
+        waiter.reject = (error) => answer(() => reject.call(waiter, error));
+        waiter.fail = (error) => answer(() => fail.call(waiter, error));
         waiter.resolve = (lease) => {
           giveUp = () => lease.release();
-          answer(() => resolve(lease));
+          answer(() => resolve.call(waiter, lease));
         };
         if (ms <= EXACT_WAIT_MS) heartbeat.setAlarm(ms);
       });
@@ -123,7 +125,6 @@ export class Supervisor<L extends Releasable> {
    */
   run(work: () => Promise<void>, duty: Duty): void {
     const job = () => {
-      if (duty.isOptional && duty.isOver?.()) return;
       let endDuty: (() => void) | undefined;
       try {
         endDuty = this.#watchdog.here().take(duty);

@@ -14,6 +14,15 @@ export function identify(key: unknown): unknown {
   return typeof key === "object" && key ? MARK + spell(key, 0) : key;
 }
 
+/** Like `identify`, but a key that has no value to compare stands for itself. */
+export function tryIdentify(key: unknown): unknown {
+  try {
+    return identify(key);
+  } catch {
+    return key;
+  }
+}
+
 function spell(value: unknown, depth: number): string {
   if (depth > MAX_DEPTH || typeof value === "symbol") {
     throw new TypeError(

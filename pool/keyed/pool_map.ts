@@ -11,7 +11,7 @@ import {
 } from "../../internal/check.ts";
 import { ASYNC_DISPOSE } from "../../internal/dispose.ts";
 import { PoolClosedError } from "../errors.ts";
-import { identify, label, snapshot } from "./key.ts";
+import { identify, label, snapshot, tryIdentify } from "./key.ts";
 import type { Lease } from "../lease.ts";
 import { MEMBERSHIP, type Membership } from "../membership.ts";
 import {
@@ -27,8 +27,9 @@ import { Pool } from "../pool.ts";
 import { SharedCap } from "./shared_cap.ts";
 import { addStats, emptyStats, type PoolStats } from "../reporting/stats.ts";
 import { supervise } from "../supervise.ts";
-import { now, Timer } from "../../internal/timer.ts";
-import type { Transport } from "../transport.ts";
+import { now } from "../../internal/clock.ts";
+import { Timer } from "../../internal/timer.ts";
+import { checkTransport, type Source, type Transport } from "../transport.ts";
 
 /** Options of a {@linkcode PoolMap}. Those of a pool apply to each key's. */
 export interface PoolMapOptions<K, C = unknown> extends PoolOptions<C> {
@@ -36,7 +37,8 @@ export interface PoolMapOptions<K, C = unknown> extends PoolOptions<C> {
   optionsFor?: (key: K) => PoolOptions<C> | undefined;
   /**
    * What to compare in place of a key. Plain objects, arrays and URLs compare
-   * by value, and other objects by identity.
+   * by value, and other objects by identity. New connections are made from the
+   * latest key, so what this leaves out may change.
    */
   keyOf?: (key: K) => unknown;
   /**
@@ -59,8 +61,10 @@ export const POOL_MAP_RULES: Rules<PoolMapOptions<unknown>> = {
   maxTotalConnections: limit(1),
 };
 
-interface Entry<C> {
+interface Entry<K, C> {
   readonly id: unknown;
+  /** With `keyOf`, the latest key that was asked for. */
+  key: K;
   readonly pool: Pool<C>;
   /** Rings when the pool may have been unused long enough to drop. */
   readonly timer: Timer;
@@ -91,7 +95,7 @@ export class PoolMap<K, C> implements AsyncDisposable {
   readonly #supervisor = supervise(() =>
     [...this.#entries.values()].map(({ timer }) => timer)
   );
-  readonly #entries = new Map<unknown, Entry<C>>();
+  readonly #entries = new Map<unknown, Entry<K, C>>();
   /** Pools that have left the map and are still closing. */
   readonly #leaving = new Set<Pool<C>>();
   /** The totals of the pools that have gone. */
@@ -207,12 +211,14 @@ export class PoolMap<K, C> implements AsyncDisposable {
     return this.#keyOf ? atOnce("keyOf", this.#keyOf(key)) : key;
   }
 
-  #entry(key: K): Entry<C> {
+  #entry(key: K): Entry<K, C> {
     this.#checkOpen();
     const compared = this.#compared(key);
     const id = identify(compared);
-    return this.#entries.get(id) ??
+    const entry = this.#entries.get(id) ??
       this.#add(id, this.#keyOf ? key : snapshot(key), label(compared));
+    if (this.#keyOf) entry.key = key;
+    return entry;
   }
 
   #checkOpen(): void {
@@ -220,16 +226,16 @@ export class PoolMap<K, C> implements AsyncDisposable {
     throw new PoolClosedError("Cannot use pool map: it is closed");
   }
 
-  #add(id: unknown, key: K, keyLabel: string | undefined): Entry<C> {
+  #add(id: unknown, key: K, keyLabel: string | undefined): Entry<K, C> {
     this.#supervisor?.checkRequest();
-    const action = "use the result of optionsFor";
-    const given = atOnce("optionsFor", this.#optionsFor?.(key)) ?? {};
-    const own = readOptions(action, given, POOL_RULES);
+    const own = this.#ownOptions(key);
     const name = [this.#poolOptions.name, keyLabel].filter(Boolean).join(" ");
     const membership: Membership = {
       key,
       supervisor: this.#supervisor,
       cap: this.#cap,
+      follow: this.#keyOf &&
+        ((first) => this.#follow(first, key, () => entry.key)),
       onEmpty: (usedAt) => this.#watch(entry, usedAt),
       onClose: (done) => this.#forget(entry, done),
       onStray: () => this.#countStray(entry),
@@ -238,8 +244,9 @@ export class PoolMap<K, C> implements AsyncDisposable {
       ...override({ ...this.#poolOptions, name: name || undefined }, own),
       [MEMBERSHIP]: membership,
     };
-    const entry: Entry<C> = {
+    const entry: Entry<K, C> = {
       id,
+      key,
       pool: new Pool(this.#transportFor(key), options),
       timer: new Timer((time) => this.#dropIfUnused(entry, time)),
       usedAt: 0,
@@ -253,13 +260,33 @@ export class PoolMap<K, C> implements AsyncDisposable {
     return entry;
   }
 
-  #watch(entry: Entry<C>, usedAt: number): void {
+  #ownOptions(key: K): PoolOptions<C> {
+    const given = atOnce("optionsFor", this.#optionsFor?.(key)) ?? {};
+    return readOptions("use the result of optionsFor", given, POOL_RULES);
+  }
+
+  /** What `keyOf` leaves out, such as a token, may change under one pool. */
+  #follow(source: Source, first: K, latest: () => K): () => Source {
+    let seen = tryIdentify(first);
+    return () => {
+      const key = latest();
+      const id = tryIdentify(key);
+      if (id === seen) return source;
+      const transport = this.#transportFor(key);
+      checkTransport(transport);
+      const { setup } = override(this.#poolOptions, this.#ownOptions(key));
+      seen = id;
+      return source = { transport, setup };
+    };
+  }
+
+  #watch(entry: Entry<K, C>, usedAt: number): void {
     if (this.#entries.get(entry.id) !== entry) return;
     entry.usedAt = Math.max(entry.usedAt, usedAt);
     entry.timer.ringBy(entry.usedAt + this.#poolIdleTimeoutMs);
   }
 
-  #dropIfUnused(entry: Entry<C>, time: number): void {
+  #dropIfUnused(entry: Entry<K, C>, time: number): void {
     const { total, pending } = entry.pool.stats();
     // A pool that is in use will say when it is empty.
     if (total > 0 || pending > 0) return;
@@ -267,7 +294,7 @@ export class PoolMap<K, C> implements AsyncDisposable {
     else entry.pool.close();
   }
 
-  #countStray(entry: Entry<C>): void {
+  #countStray(entry: Entry<K, C>): void {
     // A pool that has not gone yet counts it for itself.
     if (this.#entries.get(entry.id) === entry) return;
     if (this.#leaving.has(entry.pool)) return;
@@ -276,7 +303,7 @@ export class PoolMap<K, C> implements AsyncDisposable {
   }
 
   async #forget(
-    { id, pool, timer }: Entry<C>,
+    { id, pool, timer }: Entry<K, C>,
     closed: Promise<void>,
   ): Promise<void> {
     timer.cancel();

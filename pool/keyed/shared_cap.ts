@@ -31,7 +31,7 @@ export class SharedCap implements Cap {
   readonly #promised = new List<Share>();
   /** Pools that have an idle connection. */
   readonly #idlers = new List<Share>();
-  /** Pools that have none, but an unwanted connect. */
+  /** Pools that have none, but unwanted work. */
   readonly #stragglers = new List<Share>();
   /** Who gets each slot that is being closed to make way. */
   readonly #heirs = new Map<object, Share>();

@@ -1,3 +1,4 @@
+import type { List } from "../../internal/list.ts";
 import { callListener } from "../../internal/listener.ts";
 import {
   AcquireTimeoutError,
@@ -16,7 +17,7 @@ import {
   probeOf,
 } from "./telemetry.ts";
 import { quote, showError, showMs } from "../../internal/text.ts";
-import { now } from "../../internal/timer.ts";
+import { now } from "../../internal/clock.ts";
 
 type Unnamed<E> = E extends unknown ? Omit<E, "pool"> : never;
 
@@ -131,8 +132,8 @@ export class Reporter {
     const facts = [
       problem,
       `${leased.size} of ${this.#settings.maxConnections} leased`,
-      opening.size && `${opening.size} connecting`,
-      checking.size && `${checking.size} being checked`,
+      opening.size && `${opening.size} connecting${hangNote(opening)}`,
+      checking.size && `${checking.size} being checked${hangNote(checking)}`,
       closing.size && `${closing.size} closing`,
       `${this.#queue.size} waiting`,
       leased.first && `oldest lease ${showMs(now() - leased.first.since)}`,
@@ -144,4 +145,9 @@ export class Reporter {
     return `Cannot acquire from ${this.#label}: ` +
       facts.filter(Boolean).join(", ");
   }
+}
+
+function hangNote({ first }: List<Slot>): string {
+  if (!first?.isHung) return "";
+  return ` (no answer for ${showMs(now() - first.startedAt)})`;
 }

@@ -35,7 +35,9 @@ Deno.test("the first connect to end serves the first waiter", async () => {
   r.transport.heldConnects[1].succeed();
   assertEquals((await first).connection.id, 2);
   r.transport.heldConnects[0].fail(new Error("refused"));
-  await assertRejects(() => second, ConnectError, "refused");
+  await settle();
+  (await first).release();
+  assertEquals((await second).connection.id, 2);
 });
 
 Deno.test("leaseOrder picks the last or the first released", async () => {
@@ -197,7 +199,9 @@ Deno.test("an extra connect runs under connectTimeoutMs, and gives way to a rele
   await r.advance(109);
   assertEquals(late.state, "pending");
   await r.advance(1);
-  assertInstanceOf(late.error, ConnectError);
+  assertInstanceOf(late.error, AcquireTimeoutError);
+  assertInstanceOf(late.error.cause, ConnectError);
+  await r.advance(20);
 
   const lucky = r.pool.acquire();
   await r.advance(10);

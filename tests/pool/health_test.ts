@@ -19,7 +19,7 @@ for (const [name, healthCheck] of Object.entries(FAILURES)) {
     await using r = rig({ maxConnections: 2, healthCheck });
     await r.pool.warmup(2);
     const caller = track(r.pool.acquire());
-    await r.advance(10_000, 2);
+    await r.advance(10_000, 40);
     assertEquals(caller.value.connection.id, 3);
     assertEquals(r.events.closeReasons, ["healthCheck", "healthCheck"]);
     assertEquals(r.events.of("error").length, name === "false" ? 0 : 2);
@@ -113,8 +113,9 @@ Deno.test("setup runs once per connection, and its failure is a failed connect",
     cause,
   );
   const late = track(r.pool.acquire());
-  await r.advance(100);
+  await r.advance(120, 6);
   assertInstanceOf(late.error, ConnectError);
+  await r.advance(40);
   await r.pool.use(() => {});
   await r.pool.use(() => {});
   assertEquals([setUp, r.events.closeReasons], [[1, 2, 3], [

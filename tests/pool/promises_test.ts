@@ -17,7 +17,7 @@ import {
 import { FakeTransport } from "../support/fake_transport.ts";
 import { never, rig, track } from "../support/pool_rig.ts";
 import { runScript } from "../support/script.ts";
-import { settle } from "../support/time.ts";
+import { delay, settle } from "../support/time.ts";
 
 Deno.test("promise 1: a caller that gives up, at any moment, costs no slot and leaves the queue at once", async (t) => {
   await t.step("by signal or time-out, in the queue", async () => {
@@ -176,6 +176,7 @@ Deno.test("promise 5: a connect outlives its caller and serves the next; one tha
   assertEquals((await next).connection.context.signal.aborted, false);
   assertEquals(r.transport.connections.length, 1);
 
+  await r.advance(1000);
   const late = track(r.pool.acquire());
   await r.advance(100);
   assertInstanceOf(late.error, ConnectError);
@@ -187,57 +188,42 @@ Deno.test("promise 5: a connect outlives its caller and serves the next; one tha
   assertEquals([r.transport.closedIds, r.counts()], [[2], { leased: 1 }]);
 });
 
-Deno.test("promise 6: a failed connect rejects one caller, promptly, with the cause, and strands no other", async (t) => {
-  await t.step("the next caller gets an attempt of its own", async () => {
-    await using r = rig({ maxConnections: 1 });
-    const cause = r.transport.connectError = new Error("refused");
-    const [first, second] = [r.pool.acquire(), r.pool.acquire()];
-    r.transport.connectError = undefined;
-    const error = await assertRejects(() => first, ConnectError, "refused");
-    assertStrictEquals(error.cause, cause);
-    assertEquals((await second).connection.id, 2);
+Deno.test("promise 6: a failed connect rejects only callers whom nothing else can serve", async (t) => {
+  await t.step("a server with a lower limit serves everyone", async () => {
+    await using r = rig({ maxConnections: 5 });
+    r.transport.limit = 3;
+    const callers = Array.from(
+      { length: 100 },
+      () => track(r.pool.use(() => delay(50))),
+    );
+    await r.advance(1700, 170);
+    assertEquals(callers.filter(({ state }) => state !== "resolved"), []);
+    assert(r.pool.stats().connectErrors < 12);
   });
 
-  await t.step("there is one attempt per acquire", async () => {
+  await t.step("a dead server fails all at once, with the cause", async () => {
     await using r = rig({ maxConnections: 3 });
-    r.transport.connectError = new Error("refused");
+    const cause = r.transport.connectError = new Error("refused");
     const callers = Array.from(
       { length: 5_000 },
       () => track(r.pool.acquire()),
     );
     await settle();
     assert(callers.every(({ error }) => error instanceof ConnectError));
-    assertEquals(r.transport.connections.length, 5_000);
+    assert(callers.every(({ error }) => error.cause === cause));
+    assertEquals(r.transport.connections.length, 3);
   });
 
-  for (const fault of ["refuses", "accepts and drops"]) {
-    await t.step(
-      `refills back off, with jitter, when a server ${fault}`,
-      async () => {
-        await using r = rig({ minIdle: 1 });
-        if (fault === "refuses") {
-          r.transport.connectError = new Error("refused");
-        }
-        track(r.pool.warmup());
-        const gaps: number[] = [];
-        while (gaps.length < 12) {
-          await settle();
-          const { connections } = r.transport;
-          const [count, start] = [connections.length, r.time.now];
-          connections[count - 1].context.evict();
-          await settle();
-          while (connections.length === count) assert(r.time.next());
-          gaps.push(r.time.now - start);
-        }
-        const limits = gaps.map((_, i) => Math.min(100 * 2 ** i, 30_000));
-        assert(
-          gaps.every((gap, i) => gap >= limits[i] / 2 && gap <= limits[i] + 1),
-          `${gaps}`,
-        );
-        assert(new Set(gaps.slice(9)).size > 1, `No jitter in ${gaps}`);
-      },
-    );
-  }
+  await t.step("a lease that stays out is hoped for for a second", async () => {
+    await using r = rig();
+    await r.pool.acquire();
+    r.transport.connectError = new Error("refused");
+    const caller = track(r.pool.acquire());
+    await r.advance(999, 999);
+    assertEquals(caller.state, "pending");
+    await r.advance(1);
+    assertInstanceOf(caller.error, ConnectError);
+  });
 });
 
 Deno.test("promise 7: no transport, hook or listener loses a slot or causes an unhandled rejection", async (t) => {
@@ -392,6 +378,7 @@ Deno.test("promise 11: age is checked at acquire, so a frozen process hands out 
 Deno.test("promise 12: a time-out says why", async () => {
   await using r = rig({ name: "redis", maxConnections: 2 });
   await r.pool.acquire();
+  await r.advance(1000);
   r.transport.connectError = new Error("refused\nforged line");
   await assertRejects(() => r.pool.acquire(), ConnectError);
   r.transport.connectError = undefined;
@@ -403,7 +390,7 @@ Deno.test("promise 12: a time-out says why", async () => {
   assertEquals(
     late.error.message,
     'Cannot acquire from pool "redis": waited 200 ms, 2 of 2 leased, ' +
-      "2 waiting, oldest lease 12 s, " +
+      "2 waiting, oldest lease 13 s, " +
       "last connect error 12 s ago: refused\\u000aforged line",
   );
   assertEquals(late.error.cause, undefined);

@@ -1,6 +1,7 @@
 // User code that calls back into a pool at the moments that the model never picks.
 import { assertEquals, assertRejects, assertStrictEquals } from "@std/assert";
 import { ConnectError, HttpClient, Pool, PoolMap } from "../../mod.ts";
+import { settle } from "../support/time.ts";
 
 Deno.test("a connect that evicts its own connection, with no reason, fails", async () => {
   let closes = 0;
@@ -20,7 +21,7 @@ Deno.test("a connect that closes the pool ends a refill", async () => {
     },
     close() {},
   }, { minIdle: 5 });
-  (await pool.acquire()).release();
+  await pool.use(settle);
   await pool.close();
   assertEquals([connects, pool.stats().closed], [2, 2]);
 });

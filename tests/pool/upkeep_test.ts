@@ -66,7 +66,7 @@ Deno.test("minIdle holds from the first acquire on, within the cap", async () =>
   await r.advance(60_000);
   assertEquals([r.counts(), r.pool.stats().created], [
     { idle: 2, leased: 1 },
-    6,
+    4,
   ]);
 });
 

@@ -23,6 +23,10 @@ export class FakeTransport implements Transport<FakeConnection> {
   holdConnects = false;
   holdCloses = false;
   connectError: Error | undefined;
+  /** The most connections that its server allows. */
+  limit = Infinity;
+  /** Whether a held connect ends when its signal aborts. */
+  obeysSignal = false;
   /** Connections from the start of their connect to the end of their close. */
   live = 0;
   peak = 0;
@@ -38,7 +42,14 @@ export class FakeTransport implements Transport<FakeConnection> {
     this.peak = Math.max(this.peak, ++this.live);
     try {
       if (this.connectError) throw this.connectError;
-      if (this.holdConnects) await hold(this.heldConnects, connection);
+      if (this.live > this.limit) throw new Error("too many connections");
+      if (this.holdConnects) {
+        const held = hold(this.heldConnects, connection);
+        if (this.obeysSignal) {
+          context.signal.onabort = this.heldConnects.at(-1)!.fail;
+        }
+        await held;
+      }
     } catch (error) {
       this.live--;
       throw error;

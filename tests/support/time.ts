@@ -33,3 +33,8 @@ export async function until(
     await new Promise((resolve) => realTimeout(resolve, pause));
   }
 }
+
+/** Waits on the timers that are in force, fake or real. */
+export function delay(ms: number): Promise<void> {
+  return new Promise((resolve) => globalThis.setTimeout(resolve, ms));
+}

@@ -1,7 +1,8 @@
 import { watchAbort } from "../../internal/abort.ts";
 import { type Deadline, Deadlines } from "../../internal/deadlines.ts";
 import { type Link, List } from "../../internal/list.ts";
-import { now, type Timer } from "../../internal/timer.ts";
+import { now } from "../../internal/clock.ts";
+import type { Timer } from "../../internal/timer.ts";
 import { ChannelTimeoutError } from "../net/errors.ts";
 import type { Write } from "../net/writer.ts";
 

@@ -1,5 +1,6 @@
 import { atOnce } from "../../internal/check.ts";
-import { now, Timer } from "../../internal/timer.ts";
+import { now } from "../../internal/clock.ts";
+import { Timer } from "../../internal/timer.ts";
 import type { PoolContext } from "../../pool/transport.ts";
 import { type Codec, FrameError } from "../codec/codec.ts";
 import { type Call, Calls } from "./calls.ts";

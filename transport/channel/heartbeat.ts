@@ -1,5 +1,6 @@
 import { atOnce } from "../../internal/check.ts";
-import { now, Timer } from "../../internal/timer.ts";
+import { now } from "../../internal/clock.ts";
+import { Timer } from "../../internal/timer.ts";
 import { ChannelTimeoutError } from "../net/errors.ts";
 import type { HeartbeatOptions } from "./options.ts";
 

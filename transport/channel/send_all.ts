@@ -1,7 +1,8 @@
 import { untilAborted, watchAbort } from "../../internal/abort.ts";
 import { checkOptions } from "../../internal/check.ts";
 import { WAIT_RULES } from "../../pool/options.ts";
-import { now, Timer } from "../../internal/timer.ts";
+import { now } from "../../internal/clock.ts";
+import { Timer } from "../../internal/timer.ts";
 import type { ChannelCallOptions } from "./channel.ts";
 import { ChannelTimeoutError } from "../net/errors.ts";
 

@@ -1,4 +1,5 @@
-import { now, Timer } from "../../internal/timer.ts";
+import { now } from "../../internal/clock.ts";
+import { Timer } from "../../internal/timer.ts";
 
 const MAX_PAUSE_MS = 1_000;
 

@@ -1,4 +1,5 @@
-import { now, Timer } from "../../internal/timer.ts";
+import { now } from "../../internal/clock.ts";
+import { Timer } from "../../internal/timer.ts";
 import type { Address } from "../net/address.ts";
 import type { Socket } from "../net/socket.ts";
 

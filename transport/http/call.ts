@@ -3,7 +3,7 @@ import { ConnectError } from "../../pool/errors.ts";
 import type { Lease } from "../../pool/lease.ts";
 import type { PoolMap } from "../../pool/keyed/pool_map.ts";
 import { callListener } from "../../internal/listener.ts";
-import { now } from "../../internal/timer.ts";
+import { now } from "../../internal/clock.ts";
 import { FrameError } from "../codec/codec.ts";
 import { type CallContext, Exchange } from "./exchange.ts";
 import type { HttpHooks } from "./hooks.ts";

@@ -1,6 +1,7 @@
 import { watchAbort } from "../../internal/abort.ts";
 import { showError } from "../../internal/text.ts";
-import { now, Timer } from "../../internal/timer.ts";
+import { now } from "../../internal/clock.ts";
+import { Timer } from "../../internal/timer.ts";
 import type { Socket } from "./socket.ts";
 
 /** How long an attempt has to itself. It goes on after that, as it may be merely slow. */

@@ -1,5 +1,5 @@
 import { callListener } from "../../internal/listener.ts";
-import { now } from "../../internal/timer.ts";
+import { now } from "../../internal/clock.ts";
 import type { Address } from "./address.ts";
 import type { ChannelEvent } from "./events.ts";
 import {

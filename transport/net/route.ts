@@ -1,5 +1,5 @@
 import { FUNCTION, OBJECT, type Rules } from "../../internal/check.ts";
-import { now } from "../../internal/timer.ts";
+import { now } from "../../internal/clock.ts";
 import { connectToAny } from "./failover.ts";
 import { isIp } from "./ip.ts";
 import type { ProxyOptions, ProxyPlan } from "./proxy/options.ts";

@@ -4,7 +4,7 @@ import {
   type Rule,
   type Rules,
 } from "../../internal/check.ts";
-import { now } from "../../internal/timer.ts";
+import { now } from "../../internal/clock.ts";
 import { within } from "../../internal/within.ts";
 import { HOSTNAME } from "./address.ts";
 import { ChannelTimeoutError } from "./errors.ts";

@@ -1,5 +1,5 @@
 import { type Rule, typed } from "../../internal/check.ts";
-import { now } from "../../internal/timer.ts";
+import { now } from "../../internal/clock.ts";
 import type { Network, OpenSocket } from "./network.ts";
 import type { Socket } from "./socket.ts";
 

@@ -1,5 +1,6 @@
 import { type Link, List } from "../../internal/list.ts";
-import { now, Timer } from "../../internal/timer.ts";
+import { now } from "../../internal/clock.ts";
+import { Timer } from "../../internal/timer.ts";
 import { concat } from "../codec/bytes.ts";
 import { ChannelTimeoutError } from "./errors.ts";
 import type { Socket } from "./socket.ts";

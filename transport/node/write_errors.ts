@@ -1,5 +1,6 @@
 import type net from "node:net";
-import { now, Timer } from "../../internal/timer.ts";
+import { now } from "../../internal/clock.ts";
+import { Timer } from "../../internal/timer.ts";
 
 /** The input has all arrived by then, so only a stream that is paused takes this long. */
 const MAX_DEFER_MS = 100;

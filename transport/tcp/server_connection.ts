@@ -1,6 +1,7 @@
 import { untilAborted } from "../../internal/abort.ts";
 import { showError, showMs } from "../../internal/text.ts";
-import { now, Timer } from "../../internal/timer.ts";
+import { now } from "../../internal/clock.ts";
+import { Timer } from "../../internal/timer.ts";
 import { FrameError } from "../codec/codec.ts";
 import type { ChannelSettings } from "../channel/correlator.ts";
 import { ChannelTimeoutError, ConnectionClosedError } from "../net/errors.ts";

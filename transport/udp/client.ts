@@ -7,7 +7,7 @@ import {
   type Rules,
   SYNC_FUNCTION,
 } from "../../internal/check.ts";
-import { now } from "../../internal/timer.ts";
+import { now } from "../../internal/clock.ts";
 import type { Transport } from "../../pool/transport.ts";
 import { HOSTNAME, PORT } from "../net/address.ts";
 import type { Channel } from "../channel/channel.ts";

@@ -9,7 +9,7 @@ import {
   type Rules,
   typed,
 } from "../../internal/check.ts";
-import { now } from "../../internal/timer.ts";
+import { now } from "../../internal/clock.ts";
 import type { Transport } from "../../pool/transport.ts";
 import { DEFAULT_MAX_FRAME_BYTES } from "../codec/codec.ts";
 import { serverOf } from "../net/address.ts";

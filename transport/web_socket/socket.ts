@@ -1,7 +1,8 @@
 import { runtime } from "../../internal/workerd/mod.ts";
 import { type Link, List } from "../../internal/list.ts";
 import { Delays } from "../../internal/delays.ts";
-import { now, Timer } from "../../internal/timer.ts";
+import { now } from "../../internal/clock.ts";
+import { Timer } from "../../internal/timer.ts";
 import { FrameError } from "../codec/codec.ts";
 import { type Address, serverOf } from "../net/address.ts";
 import type { MessageSocket, Packet } from "../channel/message_socket.ts";

@@ -1,4 +1,5 @@
-import { now, Timer } from "../../../internal/timer.ts";
+import { clock, now, nowWithSuspends } from "../../../internal/clock.ts";
+import { Timer } from "../../../internal/timer.ts";
 import { ConnectionClosedError } from "../../net/errors.ts";
 import type { Observer } from "../../net/observer.ts";
 import { ReadBuffer } from "../../net/read_buffer.ts";
@@ -53,7 +54,7 @@ export class Http1Session {
   #progress: Progress | undefined;
   #endLingering: ((outcome?: Promise<never>) => void) | undefined;
   #newUntil = now() + NEW_MS;
-  /** When it expires, unless it is used. */
+  /** When it expires, unless it is used, on the clock of `nowWithSuspends()`. */
   #due = Infinity;
   /** Whether it can carry no further request, though it may finish this one. */
   #isSpent = false;
@@ -83,7 +84,7 @@ export class Http1Session {
 
   get isReusable(): boolean {
     return !this.#isSpent && !this.#reader && !this.#upload &&
-      (this.#due === Infinity || now() < this.#due);
+      (this.#due === Infinity || nowWithSuspends() < this.#due);
   }
 
   get isNew(): boolean {
@@ -218,7 +219,8 @@ export class Http1Session {
       else this.#stopUpload(closed("the server answered early"));
     } else if (keepAliveMs < Infinity && !this.#isSpent) {
       const ms = Math.max(keepAliveMs - KEEP_ALIVE_MARGIN_MS, keepAliveMs / 2);
-      this.#timer.ringBy(this.#due = now() + ms);
+      this.#due = nowWithSuspends() + ms;
+      this.#timer.ringBy(now() + ms);
     }
   }
 
@@ -265,11 +267,11 @@ export class Http1Session {
 
   #ring(time: number): void {
     const { lingering, wroteAt = time } = this.#progress ?? {};
-    if (lingering) {
-      // A wait for the caller's own stream is no stall.
-      this.#due = (this.#writer.isWriting ? wroteAt : time) + STALL_MS;
-    }
-    if (time < this.#due) return this.#timer.ringBy(this.#due);
+    // A wait for the caller's own stream is no stall.
+    const due = lingering
+      ? (this.#writer.isWriting ? wroteAt : time) + STALL_MS
+      : this.#due - clock.skippedMs;
+    if (time < due) return this.#timer.ringBy(due);
     this.#end(closed(
       lingering
         ? "the upload stalled after its response"

@@ -1,6 +1,6 @@
 import { untilAborted } from "../../../internal/abort.ts";
 import { show, showError } from "../../../internal/text.ts";
-import { now } from "../../../internal/timer.ts";
+import { nowWithSuspends } from "../../../internal/clock.ts";
 import { isIp, withoutBrackets } from "../ip.ts";
 import { toAsciiName } from "../name.ts";
 import type { Resolve } from "./resolve.ts";
@@ -40,7 +40,7 @@ export function cacheNames(lookup: Lookup, limits: CacheLimits): Resolve {
   function recall(name: string): readonly string[] | undefined {
     const entry = entries.get(name);
     entries.delete(name);
-    if (!entry || entry.expiry <= now()) return undefined;
+    if (!entry || entry.expiry <= nowWithSuspends()) return undefined;
     entries.set(name, entry);
     return entry.addresses;
   }
@@ -50,7 +50,9 @@ export function cacheNames(lookup: Lookup, limits: CacheLimits): Resolve {
     const ttlMs = addresses.length === 0
       ? limits.negativeTtlMs
       : Math.min(Math.max(answer.ttlMs, limits.minTtlMs), limits.maxTtlMs);
-    if (ttlMs > 0) entries.set(name, { addresses, expiry: now() + ttlMs });
+    if (ttlMs > 0) {
+      entries.set(name, { addresses, expiry: nowWithSuspends() + ttlMs });
+    }
     if (entries.size > limits.maxEntries) {
       entries.delete(entries.keys().next().value!);
     }

@@ -1,6 +1,6 @@
 import { untilAborted } from "../../../internal/abort.ts";
 import { show } from "../../../internal/text.ts";
-import { now } from "../../../internal/timer.ts";
+import { now } from "../../../internal/clock.ts";
 import type { Observer } from "../observer.ts";
 import { isIp, withoutBrackets } from "../ip.ts";
 

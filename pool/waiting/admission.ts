@@ -1,11 +1,13 @@
-import { now } from "../internal/timer.ts";
-import type { OnWait } from "../internal/workerd/mod.ts";
-import type { Connector } from "./connector.ts";
-import type { Lease } from "./lease.ts";
-import type { Settings } from "./options.ts";
-import type { Queue, Waiter } from "./queue.ts";
-import type { Reporter } from "./reporting/reporter.ts";
-import type { Steps } from "./steps.ts";
+import { now } from "../../internal/clock.ts";
+import type { OnWait } from "../../internal/workerd/mod.ts";
+import type { Connector } from "../connecting/connector.ts";
+import { type ConnectError, copyOf } from "../errors.ts";
+import type { Lease } from "../lease.ts";
+import type { Settings } from "../options.ts";
+import type { Queue } from "./queue.ts";
+import type { Waiter } from "./waiter.ts";
+import type { Reporter } from "../reporting/reporter.ts";
+import type { Steps } from "../steps.ts";
 
 /** The bounds on waiting: who may join the queue, and how a wait ends unserved. */
 export class Admission {
@@ -32,42 +34,58 @@ export class Admission {
   /** A `timeoutMs` of 0 waits for a connect or a check, but for no release. */
   join(
     waiter: Waiter,
+    priority: number,
     timeoutMs: number,
     onWait: OnWait<Lease<unknown>> | undefined,
   ): void {
     onWait?.(waiter, timeoutMs, this);
-    waiter.isOverdue = timeoutMs === 0;
     this.#steps.begin();
-    this.#queue.add(waiter, timeoutMs || this.#backstopMs);
+    this.#queue.add(waiter, priority, timeoutMs || this.#backstopMs);
     this.#steps.end(waiter.since);
     if (timeoutMs === 0 || this.#queue.size > this.#settings.maxPending) {
-      this.#limit(waiter);
+      this.#limit(waiter, timeoutMs === 0);
     }
   }
 
   /** Rejects a caller, if it still waits. */
   cancel(waiter: Waiter, reason: unknown): void {
-    if (waiter.deadline) this.#steps.run(() => this.#reject(waiter, reason));
+    if (!waiter.level) return;
+    this.#steps.run(() => {
+      this.#giveUp(waiter, now());
+      waiter.reject(reason);
+    });
   }
 
   timeOut(waiter: Waiter, time: number): void {
     this.#steps.run(() => {
-      const isQueued = !waiter.slot && this.#connector.unprovided > 0;
-      if (isQueued && !waiter.isOverdue) this.#overflow(waiter, time);
+      const mayOverflow = waiter.level !== this.#queue.overdue &&
+        this.#connector.unprovided > 0;
+      if (mayOverflow) this.#overflow(waiter, time);
       else this.#fail(waiter, time);
     });
   }
 
+  /** Ends the waits that a failed connect has left without hope. */
+  afterFailure(error: ConnectError, isFinal: boolean, time: number): void {
+    let given = 0;
+    if (isFinal) this.#queue.failAll(() => given++ ? copyOf(error) : error);
+    const { waiters } = this.#queue.overdue;
+    while (waiters.size > this.#connector.underWay) {
+      this.#fail(waiters.last!, time);
+    }
+  }
+
   /** Turns a new waiter away if it has to queue, and may not. */
-  #limit(waiter: Waiter): void {
-    if (!waiter.deadline || waiter.slot) return;
+  #limit(waiter: Waiter, isOverdue: boolean): void {
+    if (!waiter.level) return;
     const connector = this.#connector;
     this.#steps.run(() => {
-      if (waiter.isOverdue) {
+      if (isOverdue) {
         if (connector.unprovided > 0) this.#overflow(waiter, waiter.since);
+        else this.#queue.extend(waiter, this.#backstopMs, waiter.since);
       } else if (connector.needRelease > this.#settings.maxPending) {
         this.#queue.remove(waiter);
-        waiter.reject(this.#reporter.pendingLimitError(connector.capNote));
+        waiter.fail(this.#reporter.pendingLimitError(connector.note));
       }
     });
   }
@@ -77,29 +95,27 @@ export class Admission {
     const { timeoutAction, maxOverflow, maxConnections } = this.#settings;
     if (
       timeoutAction === "fail" ||
-      !this.#connector.hasRoom(maxOverflow ?? maxConnections)
+      !this.#connector.mayOpen(maxOverflow ?? maxConnections)
     ) {
       return this.#fail(waiter, time);
     }
     this.#queue.extend(waiter, this.#backstopMs, now());
-    this.#connector.open(waiter);
+    this.#connector.open();
     const waitMs = time - waiter.since;
     this.#reporter.emit?.({ type: "timeout", waitMs, action: "new" });
   }
 
   #fail(waiter: Waiter, time: number): void {
     const waitMs = time - waiter.since;
-    this.#reject(
-      waiter,
-      this.#reporter.timeoutError(waitMs, this.#connector.capNote),
-    );
+    const error = this.#reporter.timeoutError(waitMs, this.#connector.note);
+    this.#giveUp(waiter, time);
+    waiter.fail(error);
     this.#reporter.emit?.({ type: "timeout", waitMs, action: "fail" });
   }
 
-  #reject(waiter: Waiter, error: unknown): void {
-    const left = this.#queue.remove(waiter);
-    if (left) this.#connector.leave(left);
-    waiter.reject(error);
+  #giveUp(waiter: Waiter, time: number): void {
+    this.#queue.remove(waiter);
+    if (time > waiter.since) this.#connector.hungWork.noteImpatience();
   }
 
   /** Bounds the wait of an overdue caller, should the work for it come to nothing. */
