@@ -8,6 +8,7 @@ const TOLERANCE_MS = 20;
 const last = {
   wall: Date.now(),
   monotonic: performance.now(),
+  Date,
   setTimeout: globalThis.setTimeout,
 };
 
@@ -28,13 +29,21 @@ export const clock = {
  */
 export function now(): number {
   const wall = Date.now();
-  if (wall !== last.wall || setTimeout !== last.setTimeout) advance(wall);
+  if (wall !== last.wall || Date !== last.Date) advance(wall);
   return clock.elapsedMs;
 }
 
 /** Like `now()`, but it counts a suspend: for what goes stale at the other end. */
 export function nowWithSuspends(): number {
   return now() + clock.skippedMs;
+}
+
+/**
+ * Looks for fake timers that leave `Date` alone. On Deno that costs a tenth of a
+ * lease, so `now()` does it only once a millisecond.
+ */
+export function noticeFakeTimers(): void {
+  if (setTimeout !== last.setTimeout) advance(Date.now());
 }
 
 function advance(wall: number): void {
@@ -46,7 +55,8 @@ function advance(wall: number): void {
   const measured = Math.max(Math.round(monotonic - last.monotonic), 0);
   last.monotonic = monotonic;
   let elapsed = step;
-  if (setTimeout !== last.setTimeout) {
+  if (Date !== last.Date || setTimeout !== last.setTimeout) {
+    last.Date = Date;
     last.setTimeout = setTimeout;
     clock.epoch++;
     clock.isFake = isDateFake();

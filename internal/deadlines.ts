@@ -1,3 +1,4 @@
+import { noticeFakeTimers } from "./clock.ts";
 import { type Link, List } from "./list.ts";
 import { Timer } from "./timer.ts";
 
@@ -44,6 +45,7 @@ export class Deadlines<T> {
     const deadline = new Deadline(item, due, lane);
     lane.deadlines.push(deadline);
     if (lane.deadlines.size === 1 || lane.timer.isStale) {
+      noticeFakeTimers();
       lane.timer.ringBy(due);
       lane.timer.keepAlive(true);
     }

@@ -215,14 +215,14 @@ export class Dispatcher {
     if (this.#queue.size > 0) this.#serveFromIdle(time);
     if (connector.outage.isOn) this.#followOutage(time);
     if (this.#queue.size > 0) connector.openForWaiters(time);
-    connector.hungWork.trim();
+    if (this.#slots.checking.first) connector.hungWork.trim();
     this.#housekeeper.trim();
     if (this.#shutdown) {
       // A closing pool connects only for those who still wait.
       if (this.#queue.size === 0) connector.outage.end();
       return this.#shutdown.advance();
     }
-    this.#reserve.advanceWarmups();
+    if (this.#reserve.isWarming) this.#reserve.advanceWarmups();
     if (this.#settings.minIdle > 0 && this.#usedAt > -Infinity) {
       this.#reserve.refill(this.#queue.size, time);
     }

@@ -25,6 +25,7 @@ interface Warmup {
 
 /** Opens connections ahead of need, for `minIdle` and `warmup`. */
 export class Reserve {
+  isWarming = false;
   readonly timer: Timer;
   readonly #settings: Settings;
   readonly #slots: Slots;
@@ -73,14 +74,13 @@ export class Reserve {
   /** Has the dispatches open connections until there are `count`, or a failure. */
   warmup(count: number, time: number): Promise<ConnectError | undefined> {
     const due = time + this.#settings.acquireTimeoutMs;
-    this.#keeper.keepAlive(true);
+    this.#keeper.keepAlive(this.isWarming = true);
     return runtime.promise((resolve) =>
       this.#warmups.add({ count, due, resolve, connects: 0 })
     );
   }
 
   advanceWarmups(): void {
-    if (this.#warmups.size === 0) return;
     for (const warmup of this.#warmups) this.#advance(warmup);
   }
 
@@ -127,7 +127,8 @@ export class Reserve {
 
   #end(warmup: Warmup, failure?: ConnectError): void {
     this.#warmups.delete(warmup);
-    if (this.#warmups.size === 0) this.#keeper.cancel();
+    this.isWarming = this.#warmups.size > 0;
+    if (!this.isWarming) this.#keeper.cancel();
     warmup.resolve(failure);
   }
 }

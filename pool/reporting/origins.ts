@@ -1,9 +1,9 @@
 import type { Settings } from "../options.ts";
 
 const BURST = 16;
-const MS_PER_CAPTURE = 1;
+const MS_PER_CAPTURE = 20;
 
-/** Captures where callers come from. That costs as much as twenty leases. */
+/** Captures where callers come from. That costs as much as a hundred leases. */
 export class Origins {
   readonly #reportsLeaks: boolean;
   /** The time up to which the captures so far are paid for. */
