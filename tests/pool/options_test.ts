@@ -18,6 +18,11 @@ Deno.test("a bad option is named, with its value", () => {
     ["maxUses", null, TypeError, "null"],
     ["timeoutAction", "NEW", RangeError, '"NEW"'],
     ["leaseOrder", true, TypeError, "true"],
+    ["queueOrder", "lifo", RangeError, '"lifo"'],
+    ["maxConnecting", 0, RangeError, "0"],
+    ["retryConnect", 3, TypeError, "3"],
+    ["retryConnect", async () => {}, TypeError, "an async function"],
+    ["prepare", "SET ROLE", TypeError, '"SET ROLE"'],
     ["healthCheck", {}, TypeError, "an object"],
     ["name", 1n, TypeError, "1n"],
   ] as const;

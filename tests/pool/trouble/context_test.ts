@@ -67,9 +67,9 @@ Deno.test("each error of an acquire names its caller, however busy the pool", as
   };
   for (const [name, options] of Object.entries(faults)) {
     await using r = rig({ maxConnections: 1, ...options });
-    async function loadInvoices() {
+    const loadInvoices = async () => {
       await r.pool.use(() => {});
-    }
+    };
     const calls = Array.from(
       { length: 50 },
       () => loadInvoices().catch((error) => error),
