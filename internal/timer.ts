@@ -24,6 +24,8 @@ export class Timer {
   #handle: TimerHandle | undefined;
   #clear: ((handle: TimerHandle) => void) | undefined;
   #epoch = 0;
+  /** None under fake timers: one fake clock may replace another unseen. */
+  #reusableIn = -1;
   #keepsAlive = false;
 
   constructor(ring: (time: number) => void) {
@@ -37,10 +39,7 @@ export class Timer {
 
   /** Makes it ring no later than `due`, a time on the clock of `now()`. */
   ringBy(due: number): void {
-    if (due < this.#due) this.#due = due;
-    // One fake clock may have replaced another, which nothing shows.
-    else if (!(this.isStale || clock.isFake) || this.#due === Infinity) return;
-    this.#start();
+    if (due < this.#due || this.#reusableIn !== clock.epoch) this.#reset(due);
   }
 
   /** Says whether to keep the process alive until it rings, however long. */
@@ -62,6 +61,17 @@ export class Timer {
   cancel(): void {
     this.#stop();
     this.#due = Infinity;
+  }
+
+  #reset(due: number): void {
+    this.#due = Math.min(due, this.#due);
+    this.#noteClock();
+    if (this.#due < Infinity) this.#start();
+  }
+
+  #noteClock(): void {
+    this.#epoch = clock.epoch;
+    this.#reusableIn = clock.isFake ? -1 : clock.epoch;
   }
 
   #stop(): void {
@@ -88,7 +98,7 @@ export class Timer {
       // The delay has passed, even if a test has stopped the clock.
       this.ring(Math.max(now(), due));
     };
-    this.#epoch = clock.epoch;
+    this.#noteClock();
     this.#clear = runtime.getClearTimeout();
     const handle: unknown = this.#handle = runtime.setTimeout(
       // It outlives the caller that set it. A test expects a tick to act at once.

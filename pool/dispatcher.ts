@@ -38,6 +38,8 @@ export class Dispatcher {
   readonly #reserve: Reserve;
   readonly #admission: Admission;
   readonly #origins: Origins;
+  /** Whether the last dispatch had nothing to do but serve waiters. */
+  #isPlain = false;
   #shutdown: Shutdown | undefined;
   /** The call that is running now, if it may start work of its own. */
   #caller: "acquire" | "warmup" | undefined;
@@ -77,7 +79,8 @@ export class Dispatcher {
       {
         run: (slot, work, isForOthers) => this.#run(slot, work, isForOthers),
         opened: (slot) => this.#opened(slot),
-        failedToOpen: (error) => connector.outage.noteFailure(error, now()),
+        failedToOpen: (slot, error) =>
+          connector.outage.noteFailure(error, slot.startedAt, now()),
         calledOff: (slot) => hungWork.review(slot, now()),
         passed: (slot, wasChecked) => this.#passed(slot, wasChecked),
         evicted: (slot, cause) => this.#evicted(slot, cause),
@@ -189,7 +192,7 @@ export class Dispatcher {
       slot && !this.#shutdown && !this.#housekeeper.needsCheck(slot, time)
         ? this.#lease(slot, origin, time, time)
         : undefined;
-    this.#steps.end(time);
+    this.#steps.end(time, this.#isSettled);
     return lease;
   }
 
@@ -209,6 +212,12 @@ export class Dispatcher {
     }
   }
 
+  /** Whether a dispatch after a lease or a release would find nothing to do. */
+  get #isSettled(): boolean {
+    return this.#isPlain && (this.#queue.size === 0 ||
+      this.#slots.leased.size >= this.#settings.maxConnections);
+  }
+
   /** Serves whoever can be served. Every change ends here. */
   #dispatch(time: number): void {
     const connector = this.#connector;
@@ -217,13 +226,16 @@ export class Dispatcher {
     if (this.#queue.size > 0) connector.openForWaiters(time);
     if (this.#slots.checking.first) connector.hungWork.trim();
     this.#housekeeper.trim();
+    const { minIdle, maxIdle } = this.#settings;
+    this.#isPlain = minIdle === 0 && maxIdle === Infinity && !this.#shutdown &&
+      !this.#reserve.isWarming && !this.#slots.checking.first;
     if (this.#shutdown) {
       // A closing pool connects only for those who still wait.
       if (this.#queue.size === 0) connector.outage.end();
       return this.#shutdown.advance();
     }
     if (this.#reserve.isWarming) this.#reserve.advanceWarmups();
-    if (this.#settings.minIdle > 0 && this.#usedAt > -Infinity) {
+    if (minIdle > 0 && this.#usedAt > -Infinity) {
       this.#reserve.refill(this.#queue.size, time);
     }
   }
@@ -231,7 +243,7 @@ export class Dispatcher {
   #followOutage(time: number): void {
     const verdict = this.#connector.outage.advance(time);
     if (!verdict) return;
-    this.#admission.afterFailure(verdict.error, verdict.isFinal, time);
+    this.#admission.afterFailure(verdict, time);
     this.#reserve.afterFailure(verdict, time);
   }
 
@@ -262,7 +274,7 @@ export class Dispatcher {
     else if (this.#slots.open >= this.#settings.maxConnections) {
       this.#lifecycle.close(slot, "excess");
     } else {
-      slot.since = slot.checkedAt = time;
+      slot.since = slot.checkedAt = slot.idleFrom = time;
       this.#housekeeper.makeIdle(slot);
     }
   }
@@ -317,7 +329,7 @@ export class Dispatcher {
       const time = this.#usedAt = now();
       const isOutermost = this.#steps.begin();
       this.#release(slot, outcome, time);
-      if (isOutermost) this.#steps.end(time);
+      if (isOutermost) this.#steps.end(time, this.#isSettled);
     },
   };
 
@@ -327,7 +339,11 @@ export class Dispatcher {
     const heldMs = time - slot.since;
     this.supervisor?.leaseEnded(slot.lease!);
     slot.lease = slot.origin = undefined;
-    slot.since = slot.checkedAt = slots.movedAt = time;
+    slot.since =
+      slot.checkedAt =
+      slot.idleFrom =
+      slots.releasedAt =
+        time;
     const isReady = outcome !== "detached" && this.#mayStay(slot, time) &&
       housekeeper.releaseHooks.length === 0;
     const isWanted = isReady && this.#queue.size > 0 &&

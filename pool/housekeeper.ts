@@ -95,7 +95,7 @@ export class Housekeeper {
 
   makeLeased(slot: Slot, origin: Error | undefined, time: number): void {
     this.#slots.move(slot, this.#slots.leased);
-    slot.since = this.#slots.movedAt = time;
+    slot.since = time;
     slot.origin = origin;
     slot.timer.ringBy(this.#leaseDue(slot));
   }
@@ -125,14 +125,16 @@ export class Housekeeper {
     this.#lifecycle.inspect(slot, ["healthCheck"], true);
   }
 
-  /** `minIdle` spares a connection, unless a freeze may have made it stale. */
   #isIdleTooLong(slot: Slot, time: number): boolean {
-    const lateMs = time - this.#idleEnd(slot);
-    if (lateMs < 0) return false;
+    const lateMs = time - slot.idleFrom - this.#settings.idleTimeoutMs;
+    return lateMs >= 0 && !this.#spare(slot, time, lateMs);
+  }
+
+  /** `minIdle` spares a connection, unless a freeze may have made it stale. */
+  #spare(slot: Slot, time: number, lateMs: number): boolean {
     const { open, leased } = this.#slots;
-    if (open - leased.size > this.#settings.minIdle) return true;
-    slot.sparedAt = time;
-    return lateMs >= FROZEN_MS;
+    slot.idleFrom = time;
+    return open - leased.size <= this.#settings.minIdle && lateMs < FROZEN_MS;
   }
 
   /** The server's clock ran on while this machine slept. */
@@ -142,7 +144,7 @@ export class Housekeeper {
     slot.expiresAt -= ms;
     if (slot.state !== this.#slots.idle) return;
     slot.since -= ms;
-    slot.sparedAt -= ms;
+    slot.idleFrom -= ms;
   }
 
   #ringLeased(slot: Slot, time: number): void {
@@ -160,16 +162,13 @@ export class Housekeeper {
   }
 
   #idleDue(slot: Slot): number {
-    const { healthCheck, healthCheckIntervalMs } = this.#settings;
+    const { idleTimeoutMs, healthCheck, healthCheckIntervalMs } =
+      this.#settings;
     return Math.min(
       slot.expiresAt,
-      this.#idleEnd(slot),
+      slot.idleFrom + idleTimeoutMs,
       healthCheck ? slot.checkedAt + healthCheckIntervalMs : Infinity,
     );
-  }
-
-  #idleEnd(slot: Slot): number {
-    return Math.max(slot.since, slot.sparedAt) + this.#settings.idleTimeoutMs;
   }
 
   #leaseDue(slot: Slot): number {

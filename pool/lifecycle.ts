@@ -21,7 +21,7 @@ export interface Outcomes {
   run(slot: Slot, work: () => Promise<void>, isForOthers: boolean): void;
   opened(slot: Slot): void;
   /** Called before the slot is closed or freed. It must run no user code. */
-  failedToOpen(error: ConnectError): void;
+  failedToOpen(slot: Slot, error: ConnectError): void;
   /** A connect goes on, although its slot is closing. */
   calledOff(slot: Slot): void;
   /** `wasChecked` is false when the connection was only reset. */
@@ -272,7 +272,7 @@ export class Lifecycle {
       let error = cause;
       if (source === "connect") {
         const failure = error = this.#reporter.connectError(cause);
-        this.#outcomes.failedToOpen(failure);
+        this.#outcomes.failedToOpen(slot, failure);
       }
       this.close(slot, reason, cause);
       this.#report(slot, source, error);

@@ -45,7 +45,10 @@ export class Shutdown {
   }
 
   #endGrace(): void {
-    this.#queue.failAll(() => this.#reporter.closedError("acquire from"));
+    this.#queue.failUpTo(
+      Infinity,
+      () => this.#reporter.closedError("acquire from"),
+    );
     for (const slot of this.#slots.leased.toArray()) {
       slot.retire("poolClosed");
       if (!slot.lease) continue;

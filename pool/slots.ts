@@ -26,8 +26,8 @@ export class Slot implements Link<Slot> {
   since: number;
   /** When its latest connect, or run of hooks, began. */
   startedAt = 0;
-  /** When `minIdle` last spared it from `idleTimeoutMs`. */
-  sparedAt = -Infinity;
+  /** From when `idleTimeoutMs` counts: its last use, or when `minIdle` spared it. */
+  idleFrom = 0;
   /** How much of the clock's `skippedMs` its ages count already. */
   skippedMs = clock.skippedMs;
   /** When the connect, hook or close under way times out. */
@@ -87,8 +87,13 @@ export class Slots {
   readonly expectedChecks = new Set<Slot>();
   /** Closing slots whose connect has not ended yet. */
   readonly calledOff = new Set<Slot>();
+  /** When a lease last ended. */
+  releasedAt = 0;
+
   /** When a lease last began or ended. */
-  movedAt = -Infinity;
+  get movedAt(): number {
+    return Math.max(this.releasedAt, this.leased.last?.since ?? 0);
+  }
 
   /** Slots whose connection is open, and not closing. */
   get open(): number {

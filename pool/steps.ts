@@ -36,13 +36,18 @@ export class Steps {
     return !this.#mustDispatch;
   }
 
-  end(time: number): void {
+  /** `isSettled` spares the dispatch, unless user code has asked for one. */
+  end(time: number, isSettled = false): void {
+    if (!isSettled || this.#mustDispatch) this.#dispatchAll(time);
+    this.isRunning = false;
+    this.#onRest?.();
+  }
+
+  #dispatchAll(time: number): void {
     for (;; time = now()) {
       this.#mustDispatch = false;
       this.#dispatch(time);
-      if (!this.#mustDispatch) break;
+      if (!this.#mustDispatch) return;
     }
-    this.isRunning = false;
-    this.#onRest?.();
   }
 }

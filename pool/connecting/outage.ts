@@ -12,8 +12,11 @@ export interface Verdict {
   readonly error: ConnectError;
   /** `retryConnect` has callers wait through it. */
   readonly isRetried: boolean;
-  /** Nothing else can serve the waiters, so they get the error. */
-  readonly isFinal: boolean;
+  /**
+   * Waiters who came by this time get the error. For those who came after the
+   * attempt began, the server may be back.
+   */
+  readonly failsUpTo: number;
 }
 
 /** The time from a failed connect to the next one that works. */
@@ -28,6 +31,8 @@ export class Outage {
   readonly #backoff = new Backoff(20, 1_000);
   /** A failure that waits for the dispatch, where user code may run. */
   #unjudged: ConnectError | undefined;
+  /** When the latest attempt began, of those that have failed. */
+  #triedAt = -Infinity;
 
   constructor(settings: Settings, slots: Slots, queue: Queue, steps: Steps) {
     this.#settings = settings;
@@ -39,7 +44,8 @@ export class Outage {
     });
   }
 
-  noteFailure(error: ConnectError, time: number): void {
+  noteFailure(error: ConnectError, startedAt: number, time: number): void {
+    this.#triedAt = Math.max(this.#triedAt, startedAt);
     this.isOn = this.isPaused = true;
     this.#unjudged = error;
     this.#backoff.fail(time);
@@ -74,7 +80,8 @@ export class Outage {
     if (!isHopeless && hopeEnds < this.#backoff.until) {
       this.#backoff.until = hopeEnds;
     }
-    return { error, isRetried, isFinal: isHopeless && !isRetried };
+    const failsUpTo = isHopeless && !isRetried ? this.#triedAt : -Infinity;
+    return { error, isRetried, failsUpTo };
   }
 
   #isRetried(cause: unknown): boolean {

@@ -1,7 +1,8 @@
 import { now } from "../../internal/clock.ts";
 import type { OnWait } from "../../internal/workerd/mod.ts";
 import type { Connector } from "../connecting/connector.ts";
-import { type ConnectError, copyOf } from "../errors.ts";
+import type { Verdict } from "../connecting/outage.ts";
+import { copyOf } from "../errors.ts";
 import type { Lease } from "../lease.ts";
 import type { Settings } from "../options.ts";
 import type { Queue } from "./queue.ts";
@@ -66,9 +67,9 @@ export class Admission {
   }
 
   /** Ends the waits that a failed connect has left without hope. */
-  afterFailure(error: ConnectError, isFinal: boolean, time: number): void {
+  afterFailure({ error, failsUpTo }: Verdict, time: number): void {
     let given = 0;
-    if (isFinal) this.#queue.failAll(() => given++ ? copyOf(error) : error);
+    this.#queue.failUpTo(failsUpTo, () => given++ ? copyOf(error) : error);
     const { waiters } = this.#queue.overdue;
     while (waiters.size > this.#connector.underWay) {
       this.#fail(waiters.last!, time);

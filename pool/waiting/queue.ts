@@ -54,11 +54,13 @@ export class Queue {
     waiter.unwatch?.();
   }
 
-  /** Rejects every waiter, each with an error of its own. */
-  failAll(makeError: () => Error): void {
-    for (let waiter; (waiter = this.next(this.busySince));) {
-      this.remove(waiter);
-      waiter.fail(makeError());
+  /** Rejects all who came by `time`, each with an error of its own. */
+  failUpTo(time: number, makeError: () => Error): void {
+    for (const { waiters } of [...this.#levels]) {
+      for (let waiter; (waiter = waiters.first) && waiter.since <= time;) {
+        this.remove(waiter);
+        waiter.fail(makeError());
+      }
     }
   }
 

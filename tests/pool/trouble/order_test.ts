@@ -1,4 +1,5 @@
 import { assert, assertEquals, assertRejects } from "@std/assert";
+import { ConnectError } from "../../../mod.ts";
 import { mapRig, rig, track } from "../../support/pool_rig.ts";
 import { delay } from "../../support/time.ts";
 
@@ -79,4 +80,16 @@ Deno.test('at 2.5 times its capacity, "adaptive" finishes what fits', async () =
     finished.adaptive >= 380 && finished.fifo < 100,
     JSON.stringify(finished),
   );
+});
+
+Deno.test("a failed attempt rejects nobody who came after it began", async () => {
+  await using r = rig({ maxConnections: 1, connectTimeoutMs: 500 });
+  r.transport.holdConnects = true;
+  const early = track(r.pool.acquire());
+  await r.advance(400);
+  r.transport.holdConnects = false;
+  const late = track(r.pool.acquire({ priority: 1 }));
+  await r.advance(120, 6);
+  assert(early.error instanceof ConnectError);
+  assertEquals(late.value.connection.id, 2);
 });
