@@ -1,4 +1,5 @@
 // Draws the README's chart from the ratios that this run has measured.
+import { drawCard } from "./card.ts";
 
 const TITLES = {
   acquire: "Acquire and release",
@@ -8,22 +9,11 @@ const TITLES = {
   udp: "UDP round trip",
   http: "HTTP GET on fetch",
 };
-const PATH = new URL("../docs/speed.svg", import.meta.url);
-const WIDTH = 720;
 const ROW = 44;
 const TOP = 48;
 /** The axis is logarithmic, so that half as fast is as long a bar as twice. */
 const TICKS = [0.5, 1, 2, 4, 8];
 const xOf = (ratio: number) => Math.round(330 + 100 * Math.log2(ratio));
-
-/** The card brings its own background, so it is legible on any page. */
-const STYLE = `
-    svg { --back: #ffffff; --text: #1f2328; --dim: #59636e; --line: #d1d9e0; --more: #0969da; --less: #bc4c00; }
-    @media (prefers-color-scheme: dark) {
-      svg { --back: #0d1117; --text: #f0f6fc; --dim: #9198a1; --line: #3d444d; --more: #4493f8; --less: #db6d28; }
-    }
-    text { font: 14px system-ui, sans-serif; fill: var(--text); }
-    .dim { font-size: 12px; fill: var(--dim); }`;
 
 export interface Standing {
   peer: string;
@@ -44,13 +34,7 @@ export async function drawChart(): Promise<void> {
   const rows = Object.entries(TITLES);
   if (standings.size < rows.length) return;
   const bottom = TOP + ROW * rows.length;
-  const height = bottom + 32;
   const parts = [
-    `<title>leasepool's speed, as a multiple of a peer's</title>`,
-    `<style>${STYLE}\n  </style>`,
-    `<rect x="0.5" y="0.5" width="${WIDTH - 1}" height="${
-      height - 1
-    }" rx="6" fill="var(--back)" stroke="var(--line)" />`,
     `<text x="20" y="30" style="font-weight: 600">Speed on Deno, as a multiple of the peer's. Right of 1× is faster.</text>`,
     ...TICKS.flatMap((tick) => [
       `<path d="M${xOf(tick)} ${TOP}V${bottom}" stroke="var(--${
@@ -64,12 +48,8 @@ export async function drawChart(): Promise<void> {
       row(title, standings.get(suite)!, TOP + ROW * i)
     ),
   ];
-  await Deno.writeTextFile(
-    PATH,
-    `<svg xmlns="http://www.w3.org/2000/svg" width="${WIDTH}" height="${height}" viewBox="0 0 ${WIDTH} ${height}" role="img">\n` +
-      `${parts.map((part) => `  ${part}\n`).join("")}</svg>\n`,
-  );
-  console.log("\nDrew docs/speed.svg");
+  const title = "leasepool's speed, as a multiple of a peer's";
+  await drawCard("docs/speed.svg", title, bottom + 32, parts);
 }
 
 function row(title: string, { peer, ratio }: Standing, y: number): string[] {
