@@ -1,11 +1,15 @@
 import { existsSync, readdirSync } from "node:fs";
-import { freePort, startProgram } from "./programs.ts";
+import { freePort, type Program, startProgram } from "./programs.ts";
 import { until } from "./time.ts";
 
 const VERSIONS = "/usr/lib/postgresql";
 
 export interface Postgres extends AsyncDisposable {
   readonly url: string;
+  /** Ends every session and the server, and keeps the data. */
+  stop(): Promise<void>;
+  /** Stops if need be, and starts on the same port with these settings. */
+  restart(settings?: Record<string, number>): Promise<void>;
 }
 
 /** Starts a new cluster in a temporary folder, on a free port of 127.0.0.1. */
@@ -45,19 +49,38 @@ export async function startPostgres(): Promise<Postgres> {
     "--unix_socket_directories=",
     "--fsync=off",
   ];
-  const debianPackage = "postgresql";
-  const program = await startProgram({ command, args, port, debianPackage });
-  // SIGTERM would wait for every client to leave.
-  cleanup.defer(() => program.stop("SIGINT"));
-  // It listens before it lets anyone in.
-  await until(() =>
-    run(`${bin}/pg_isready`, "--host=127.0.0.1", `--port=${port}`)
-      .then(() => true, () => false)
-  );
+  let program: Program | undefined;
+
+  async function stop(): Promise<void> {
+    // SIGTERM would wait for every client to leave.
+    await program?.stop("SIGINT");
+  }
+
+  async function restart(settings: Record<string, number> = {}): Promise<void> {
+    await stop();
+    const flags = Object.entries(settings)
+      .map(([name, value]) => `--${name}=${value}`);
+    program = await startProgram({
+      command,
+      args: [...args, ...flags],
+      port,
+      debianPackage: "postgresql",
+    });
+    // It listens before it lets anyone in.
+    await until(() =>
+      run(`${bin}/pg_isready`, "--host=127.0.0.1", `--port=${port}`)
+        .then(() => true, () => false)
+    );
+  }
+
+  cleanup.defer(stop);
+  await restart();
 
   const owned = cleanup.move();
   return {
     url: `postgres://test:${password}@127.0.0.1:${port}/postgres`,
+    stop,
+    restart,
     [Symbol.asyncDispose]: () => owned.disposeAsync(),
   };
 }
