@@ -5,6 +5,7 @@ import * as growth from "./suites/growth.ts";
 import * as http from "./suites/http.ts";
 import * as http1 from "./suites/http1.ts";
 import * as load from "./suites/load.ts";
+import * as outage from "./suites/outage.ts";
 import * as pool from "./suites/pool.ts";
 import * as stream from "./suites/stream.ts";
 import * as telemetry from "./suites/telemetry.ts";
@@ -19,6 +20,7 @@ const SUITES: Record<string, () => Promise<void>> = {
   ...http1,
   ...telemetry,
   ...load,
+  ...outage,
 };
 
 const names = Deno.args.length > 0 ? Deno.args : Object.keys(SUITES);
