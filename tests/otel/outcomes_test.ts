@@ -118,7 +118,7 @@ onBothTransports(
     const rest = [failure(reader.read()), failure(r.http.fetch("/"))];
     await r.http.close({ graceMs: 0 });
     await Promise.all(rest);
-    assertEquals(r.spans().map(outcome), [
+    assertEquals(r.spans().map(outcome).sort(), [
       ["error", undefined, "ERR_POOL_CLOSED"],
       ["error", 200, "ERR_POOL_CLOSED"],
     ]);

@@ -35,7 +35,8 @@ Deno.test("each of a pool's instruments has its kind, unit, attributes and value
   await advance(time, 500);
   await late;
   first.discard();
-  await advance(time, 500);
+  // A failed connect rejects a caller once no lease has ended for a second.
+  await advance(time, 1000);
   transport.connectError = Object.assign(new Error(), { code: "EDOWN" });
   await assertRejects(() => pool.acquire(), ConnectError);
   const report = await sdk.collect();
