@@ -3,6 +3,8 @@ import { type Deadline, Deadlines } from "../../internal/deadlines.ts";
 import { type Link, List } from "../../internal/list.ts";
 import { now } from "../../internal/clock.ts";
 import type { Timer } from "../../internal/timer.ts";
+import { throwToCaller } from "../../internal/stack.ts";
+import { claim, unclaimed } from "../../internal/unclaimed.ts";
 import { ChannelTimeoutError } from "../net/errors.ts";
 import type { Write } from "../net/writer.ts";
 
@@ -33,6 +35,19 @@ export class Call implements Link<Call> {
     this.kind = kind;
     this.resolve = resolve;
     this.reject = reject;
+  }
+
+  /** Rejects it, with its caller's stack if the error was made for it. */
+  fail(error: unknown): void {
+    if (claim(error)) this.resolve(throwToCaller(error));
+    else this.reject(error);
+  }
+}
+
+/** One frame of a `sendAll`, which gives the error its caller's stack itself. */
+export class FrameCall extends Call {
+  override fail(error: unknown): void {
+    this.reject(error);
   }
 }
 
@@ -102,10 +117,12 @@ export class Calls {
     };
     this.#onGiveUp(
       call,
-      new ChannelTimeoutError(
-        `Cannot ${call.kind}: ${lack[call.kind]} within ${
-          call.deadline!.lane.ms
-        } ms`,
+      unclaimed(
+        new ChannelTimeoutError(
+          `Cannot ${call.kind}: ${lack[call.kind]} within ${
+            call.deadline!.lane.ms
+          } ms`,
+        ),
       ),
     );
   }

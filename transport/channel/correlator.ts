@@ -143,8 +143,9 @@ export class Correlator<In, Out> {
   /** Rejects the calls that wait for input or, with `"sends"`, for a write. */
   rejectAll(list: "reads" | "sends", errorFor: (kind: string) => Error): void {
     for (const call of this.calls[list].toArray()) {
+      const { isAwaited } = call;
       this.#finish(call);
-      call.reject(errorFor(call.kind));
+      if (isAwaited) call.fail(errorFor(call.kind));
     }
     this.#holdProcess();
   }
@@ -296,7 +297,7 @@ export class Correlator<In, Out> {
       if (isOwedReply || call.kind === "receive") this.isOutOfStep = true;
       this.#finish(call);
     }
-    call.reject(error);
+    call.fail(error);
     this.#holdProcess();
   }
 

@@ -3,17 +3,19 @@ import {
   checkOptions,
   FUNCTION,
   limit,
+  MS,
   OBJECT,
   POSITIVE_MS,
   readOptions,
   type Rule,
   type Rules,
+  SIGNAL,
   SYNC_FUNCTION,
 } from "../../internal/check.ts";
 import { TELEMETRY, type Telemetry } from "../../pool/reporting/telemetry.ts";
 import { CODEC, type Codec, unframed } from "../codec/codec.ts";
 import { raw } from "../codec/raw.ts";
-import type { Channel } from "./channel.ts";
+import type { Channel, ChannelCallOptions } from "./channel.ts";
 import type { ChannelEvent } from "../net/events.ts";
 import {
   checkWiretap,
@@ -21,6 +23,11 @@ import {
   type WiretapFormat,
   type WiretapOptions,
 } from "../net/wiretap.ts";
+
+export const CALL_RULES: Rules<ChannelCallOptions> = {
+  signal: SIGNAL,
+  timeoutMs: MS,
+};
 
 /** Options of every kind of channel. */
 export interface ChannelOptions<In = Uint8Array, Out = In> {

@@ -1,3 +1,4 @@
+import { detachTask } from "../../internal/detach_task.ts";
 import { showError } from "../../internal/text.ts";
 import {
   type Codec,
@@ -41,7 +42,7 @@ export class Reader<In> {
   constructor(socket: Socket, codec: Codec<In, never>, events: ReaderEvents) {
     this.#codec = codec;
     this.#buffer = new ReadBuffer(copiers.has(codec));
-    this.done = this.#run(socket, events);
+    this.done = detachTask(() => this.#run(socket, events));
   }
 
   get hasMessage(): boolean {

@@ -1,6 +1,7 @@
 import { untilAborted, watchAbort } from "../../internal/abort.ts";
 import { checkOptions } from "../../internal/check.ts";
-import { WAIT_RULES } from "../../pool/options.ts";
+import { CALL_RULES } from "./options.ts";
+import { unclaimed } from "../../internal/unclaimed.ts";
 import { now } from "../../internal/clock.ts";
 import { Timer } from "../../internal/timer.ts";
 import type { ChannelCallOptions } from "./channel.ts";
@@ -23,7 +24,7 @@ export function checkSendAll(
   messages: unknown,
   options: ChannelCallOptions,
 ): void {
-  checkOptions("sendAll", options, WAIT_RULES);
+  checkOptions("sendAll", options, CALL_RULES);
   const isSource = typeof messages === "object" && messages !== null &&
     !ArrayBuffer.isView(messages) &&
     (Symbol.iterator in messages || Symbol.asyncIterator in messages);
@@ -50,8 +51,10 @@ export async function sendAll<Out>(
   const unwatch = outer && watchAbort(outer, () => fail(outer.reason));
   const timer = new Timer(() =>
     fail(
-      new ChannelTimeoutError(
-        `Cannot sendAll: not written within ${timeoutMs} ms`,
+      unclaimed(
+        new ChannelTimeoutError(
+          `Cannot sendAll: not written within ${timeoutMs} ms`,
+        ),
       ),
     )
   );

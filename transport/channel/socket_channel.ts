@@ -1,11 +1,14 @@
 import { checkOptions } from "../../internal/check.ts";
 import { ASYNC_DISPOSE } from "../../internal/dispose.ts";
-import { WAIT_RULES } from "../../pool/options.ts";
+import { throwToCaller } from "../../internal/stack.ts";
+import { claim, unclaimed } from "../../internal/unclaimed.ts";
 import { quote, showError } from "../../internal/text.ts";
 import { now } from "../../internal/clock.ts";
 import { Timer } from "../../internal/timer.ts";
 import type { PoolContext } from "../../pool/transport.ts";
-import { Call } from "./calls.ts";
+import { FrameError } from "../codec/codec.ts";
+import { Call, FrameCall } from "./calls.ts";
+import { CALL_RULES } from "./options.ts";
 import type { Channel, ChannelCallOptions } from "./channel.ts";
 import type { Address } from "../net/address.ts";
 import { type ChannelSettings, Correlator } from "./correlator.ts";
@@ -124,7 +127,9 @@ export class SocketChannel<In, Out> implements Channel<In, Out> {
           encode: (message) => this.#encode(message),
           sendFrame: (frame, signal) =>
             new Promise((resolve, reject) =>
-              this.#start(new Call("send", resolve, reject), frame, { signal })
+              this.#start(new FrameCall("send", resolve, reject), frame, {
+                signal,
+              })
             ),
         },
         messages,
@@ -133,6 +138,7 @@ export class SocketChannel<In, Out> implements Channel<In, Out> {
     } catch (error) {
       // The peer has some of the messages, and waits for more.
       this.#correlator.isOutOfStep = true;
+      if (claim(error)) await throwToCaller(error);
       throw error;
     } finally {
       this.#sendAlls.delete(ended);
@@ -177,7 +183,7 @@ export class SocketChannel<In, Out> implements Channel<In, Out> {
   ): Promise<unknown> {
     return new Promise((resolve, reject) => {
       try {
-        if (options !== undefined) checkOptions(kind, options, WAIT_RULES);
+        if (options !== undefined) checkOptions(kind, options, CALL_RULES);
         const call = new Call(kind, resolve, reject);
         call.message = message;
         this.#start(
@@ -270,7 +276,7 @@ export class SocketChannel<In, Out> implements Channel<In, Out> {
     this.#ending = ending;
     this.#correlator.reader.stop();
     this.#correlator.stopHeartbeat();
-    this.#correlator.rejectAll("reads", (kind) => this.#endError(kind));
+    this.#correlator.rejectAll("reads", (kind) => this.#lateError(kind));
     if (!this.#mayStillWrite("send")) this.#stopSendAlls();
     if (ending.cause) {
       this.#observer?.emit({ type: "error", error: ending.cause });
@@ -286,7 +292,7 @@ export class SocketChannel<In, Out> implements Channel<In, Out> {
   #closeSocket(): void {
     if (this.#isSocketClosed) return;
     this.#isSocketClosed = true;
-    this.#correlator.rejectAll("sends", (kind) => this.#endError(kind));
+    this.#correlator.rejectAll("sends", (kind) => this.#lateError(kind));
     this.#stopSendAlls();
     this.#correlator.calls.rest();
     this.#correlator.writer.abandon();
@@ -297,7 +303,7 @@ export class SocketChannel<In, Out> implements Channel<In, Out> {
   }
 
   #stopSendAlls(): void {
-    for (const ended of this.#sendAlls) ended.abort(this.#endError("sendAll"));
+    for (const ended of this.#sendAlls) ended.abort(this.#lateError("sendAll"));
   }
 
   #closeAs(ending: Ending): Promise<void> {
@@ -330,9 +336,15 @@ export class SocketChannel<In, Out> implements Channel<In, Out> {
       .catch((cause) => this.#break(cause));
   }
 
+  /** For a call that was waiting when the channel ended. */
+  #lateError(action: string): Error {
+    const error = this.#endError(action);
+    return error === this.#correlator.reader.fault ? error : unclaimed(error);
+  }
+
   #endError(action: string): Error {
     const { reader } = this.#correlator;
-    if (reader.fault) return reader.fault;
+    if (reader.fault) return ownCopy(reader.fault);
     const { why, cause } = this.#ending!;
     if (cause instanceof ChannelTimeoutError) {
       return new ChannelTimeoutError(`Cannot ${action}: ${cause.message}`);
@@ -349,4 +361,16 @@ export class SocketChannel<In, Out> implements Channel<In, Out> {
       { ...cause ? { cause } : undefined, midFrame, ...status },
     );
   }
+}
+
+/** Each caller needs a stack of its own. What a codec has added to is left as it is. */
+function ownCopy(fault: FrameError): FrameError {
+  const { message, cause } = fault;
+  const copy = new FrameError(
+    message,
+    "cause" in fault ? { cause } : undefined,
+  );
+  const isPlain = fault.constructor === FrameError &&
+    Object.keys(fault).length === Object.keys(copy).length;
+  return isPlain ? copy : fault;
 }

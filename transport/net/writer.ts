@@ -1,5 +1,6 @@
 import { type Link, List } from "../../internal/list.ts";
 import { now } from "../../internal/clock.ts";
+import { detach } from "../../internal/detach.ts";
 import { Timer } from "../../internal/timer.ts";
 import { concat } from "../codec/bytes.ts";
 import { ChannelTimeoutError } from "./errors.ts";
@@ -108,7 +109,10 @@ export class Writer<T> {
     for (const write of this.#batch!) this.#events.written(write.owner);
     if (!this.#queue.first) return this.#stop();
     this.#batch = this.#takeBatch();
-    this.#write(concat(this.#batch.map(({ bytes }) => bytes)));
+    const next = concat(this.#batch.map(({ bytes }) => bytes));
+    // The tap must not see these frames in the async context of an earlier one.
+    if (this.#events.tap) detach(() => this.#write(next));
+    else this.#write(next);
   };
 
   readonly #failed = (error: unknown): void => {
