@@ -10,6 +10,8 @@ import { assert, assertEquals, assertRejects } from "@std/assert";
 import { FakeTime } from "@std/testing/time";
 import { http1 } from "../../transport/deno/mod.ts";
 import { createAuthority } from "../support/certificates.ts";
+import { until } from "../support/time.ts";
+import { downOrigin } from "../transport/http/suite/outages.ts";
 import { ok } from "../transport/http/suite/rig.ts";
 import { onBothTransports, outcome, startClient, steps } from "./rig.ts";
 
@@ -220,3 +222,29 @@ Deno.test("a retry that opens a new socket in an old slot shows its connect", as
   await r.text("/");
   assertEquals(r.spans().slice(2).map(steps), [["wait"], ["wait", "connect"]]);
 });
+
+onBothTransports(
+  "requests that wait out an outage keep their own parents",
+  async (start) => {
+    using origin = await downOrigin();
+    let failures = 0;
+    await using r = await start({ retryConnect: () => ++failures > 0 });
+    const calls = ["a", "b", "c"].map((name) =>
+      r.tracer.startActiveSpan(name, async (caller) => {
+        await r.text(`${origin.url}/${name}`);
+        caller.end();
+      })
+    );
+    await until(() => failures >= 4);
+    await origin.start();
+    await Promise.all(calls);
+    const attempts = r.spans().filter(({ kind }) => kind === SpanKind.CLIENT);
+    for (const { attributes, parentSpanContext } of attempts) {
+      const parent = r.spans().find((each) =>
+        each.spanContext().spanId === parentSpanContext?.spanId
+      );
+      assertEquals(attributes["url.full"], `${origin.url}/${parent?.name}`);
+    }
+    assertEquals(attempts.filter((span) => outcome(span)[1]).length, 3);
+  },
+);

@@ -1,18 +1,22 @@
 import { untilAborted } from "../../internal/abort.ts";
-import { ConnectError } from "../../pool/errors.ts";
+import { throwToCaller } from "../../internal/stack.ts";
+import { claim } from "../../internal/unclaimed.ts";
+import { AcquireTimeoutError, ConnectError } from "../../pool/errors.ts";
+import type { Settings } from "../../pool/options.ts";
 import type { Lease } from "../../pool/lease.ts";
 import type { PoolMap } from "../../pool/keyed/pool_map.ts";
 import { callListener } from "../../internal/listener.ts";
 import { now } from "../../internal/clock.ts";
 import { FrameError } from "../codec/codec.ts";
-import { type CallContext, Exchange } from "./exchange.ts";
+import { type CallContext, Exchange, type Failure } from "./exchange.ts";
 import type { HttpHooks } from "./hooks.ts";
 import type { Policy } from "./options.ts";
 import type { Delays } from "../../internal/delays.ts";
 import type { AttemptWatcher, HttpProbe } from "./probe.ts";
+import { Reconnect } from "./reconnect.ts";
 import { followRedirect, mayFollow, redirectTarget } from "./redirect.ts";
 import { type Arguments, checkRequest, networkError } from "./request.ts";
-import { cancelUnsent, takeBody } from "./request_body.ts";
+import { cancelUnsent, isReplayable, takeBody } from "./request_body.ts";
 import { toResponse } from "./response.ts";
 import { takeOver } from "./response_body.ts";
 import { type Attempt, retryDelay } from "./retry.ts";
@@ -23,12 +27,15 @@ import type { HttpConnection, HttpRequest } from "./transport.ts";
 /** What all the calls of one client share. */
 export interface ClientContext {
   readonly pools: PoolMap<string, HttpConnection>;
+  /** Those of an origin's pool. It is slow, and calls `optionsFor`. */
+  settingsOf(origin: string): Settings;
   /** Whether a `ConnectError` is a network error, and not a fault of the set-up. */
   readonly opensSockets: boolean;
   readonly probe: HttpProbe | undefined;
   readonly hooks: HttpHooks;
   readonly delays: Delays;
   readonly timers: TimerCache;
+  isClosed: boolean;
 }
 
 /**
@@ -41,12 +48,18 @@ export class Call implements CallContext {
   readonly signal: AbortSignal | undefined;
   readonly timers: TimerCache;
   readonly #client: ClientContext;
+  readonly #priority: number | undefined;
   #exchange: Exchange | undefined;
   #watcher: AttemptWatcher | undefined;
   /** If so, the other idle sockets may be as dead as that one. */
   #metDeadSocket = false;
   #attempts = 1;
   #redirects = 0;
+  #reconnects = 0;
+  /** When the last attempt asked for its slot. */
+  #askedAt = 0;
+  /** Set while it waits for a server that cannot be reached. */
+  #outage: Reconnect | undefined;
 
   constructor(client: ClientContext, policy: Policy, args: Arguments) {
     this.request = args.request;
@@ -54,6 +67,7 @@ export class Call implements CallContext {
     this.signal = args.signal;
     this.timers = client.timers;
     this.#client = client;
+    this.#priority = args.priority;
   }
 
   async run(bodyOwner: Request | undefined): Promise<Response> {
@@ -70,7 +84,8 @@ export class Call implements CallContext {
         if (onResponse && "response" in attempt) {
           await this.#wait(onResponse(attempt.response, this.request));
         }
-        const next = this.#retry(attempt) ?? this.#redirect(attempt);
+        const next = this.#reconnect(attempt) ?? this.#retry(attempt) ??
+          this.#redirect(attempt);
         if (next && await next) continue;
         if ("error" in attempt) throw attempt.error;
         this.#watcher?.redirectDecided();
@@ -81,8 +96,12 @@ export class Call implements CallContext {
       this.#exchange?.fail(error);
       this.#watcher?.redirectDecided({ error });
       cancelUnsent(this.request.body, error);
-      callListener(() => onError?.(error, this.request));
-      throw error;
+      try {
+        if (claim(error)) await throwToCaller(error);
+        throw error;
+      } finally {
+        callListener(() => onError?.(error, this.request));
+      }
     }
   }
 
@@ -90,18 +109,24 @@ export class Call implements CallContext {
   async #attempt(): Promise<Attempt> {
     const { request, signal } = this;
     checkRequest(request);
-    const resends = this.#attempts - 1 + this.#redirects;
+    const resends = this.#attempts - 1 + this.#redirects + this.#reconnects;
     const watcher = this.#client.probe?.watchAttempt(request, resends, signal);
     this.#watcher = watcher;
     let lease: Lease<HttpConnection>;
     try {
-      const timeoutMs = this.policy.acquireTimeoutMs;
-      const options = signal || timeoutMs !== undefined
-        ? { signal, timeoutMs }
+      const timeoutMs = this.#outage?.leftMs ?? this.policy.acquireTimeoutMs;
+      const priority = this.#priority;
+      this.#askedAt = now();
+      const options = signal || timeoutMs !== undefined || priority
+        ? { signal, timeoutMs, priority }
         : undefined;
       lease = await this.#client.pools.acquire(request.url.origin, options);
     } catch (error) {
       watcher?.ended({ error }, 0);
+      const isLate = error instanceof AcquireTimeoutError && !error.cause &&
+        !signal?.aborted;
+      // The pool knows neither of the failed connects nor of the whole wait.
+      if (isLate && this.#outage) throw this.#outage.timeoutError(request);
       if (!(error instanceof ConnectError)) throw error;
       return {
         error: this.#client.opensSockets ? networkError(request, error) : error,
@@ -143,6 +168,37 @@ export class Call implements CallContext {
     return {
       response: toResponse(source, body, request.url, this.#redirects > 0),
     };
+  }
+
+  /** Waits as `retryConnect` asks, if nothing was sent. It uses up no `retry`. */
+  #reconnect(attempt: Attempt): Promise<true> | undefined {
+    const isUnsent = "error" in attempt && attempt.failure === "unsent";
+    if (isUnsent && isReplayable(this.request.body)) {
+      const outage = this.#outage ??= this.#startOutage();
+      const pauseMs = outage.pauseAfter(attempt.error);
+      if (pauseMs !== undefined) return this.#pause(outage, pauseMs);
+    }
+    return this.#outage = undefined;
+  }
+
+  #startOutage(): Reconnect {
+    const settings = this.#client.settingsOf(this.request.url.origin);
+    return new Reconnect(
+      settings.retryConnect,
+      this.#askedAt,
+      this.policy.acquireTimeoutMs ?? settings.acquireTimeoutMs,
+    );
+  }
+
+  async #pause(outage: Reconnect, ms: number): Promise<true> {
+    const isLast = ms >= outage.leftMs;
+    await this.#client.delays.wait(ms, this.signal);
+    // A close cuts the pause short, and the next acquire reports that.
+    if ((isLast || outage.leftMs === 0) && !this.#client.isClosed) {
+      throw outage.timeoutError(this.request);
+    }
+    this.#reconnects++;
+    return true;
   }
 
   /** Waits out the back-off, if there is to be another attempt. */
@@ -198,12 +254,18 @@ export class Call implements CallContext {
 
   #reportEnd(response: Response, start: number): void {
     const { onComplete, onError } = this.#client.hooks;
-    this.#exchange!.whenOver((failure) =>
+    const report = (failure: Failure) =>
       callListener(() =>
         failure
           ? onError?.(failure.error, this.request)
           : onComplete?.(response, this.request, { durationMs: now() - start })
-      )
-    );
+      );
+    const exchange = this.#exchange!;
+    let isLater = false;
+    // Whoever ends it later, as by an abort, does so in another async context.
+    new Promise<Failure>((resolve) =>
+      exchange.whenOver((failure) => (isLater ? resolve : report)(failure))
+    ).then(report);
+    isLater = true;
   }
 }

@@ -1,6 +1,11 @@
-import { pickOptions, readOptions } from "../../internal/check.ts";
+import { override, pickOptions, readOptions } from "../../internal/check.ts";
 import { ASYNC_DISPOSE } from "../../internal/dispose.ts";
-import { type CloseOptions, toGraceMs } from "../../pool/options.ts";
+import {
+  type CloseOptions,
+  POOL_RULES,
+  toGraceMs,
+  toSettings,
+} from "../../pool/options.ts";
 import { POOL_MAP_RULES, PoolMap } from "../../pool/keyed/pool_map.ts";
 import type { PoolStats } from "../../pool/reporting/stats.ts";
 import { probeOf } from "../../pool/reporting/telemetry.ts";
@@ -72,7 +77,16 @@ export class HttpClient implements AsyncDisposable {
     });
     const transport: OwnTransport = options.transport ?? fetchTransport();
     const probe = probeOf<HttpProbe>(options.telemetry);
+    const { optionsFor } = options;
+    const poolOptions = pickOptions(action, options, POOL_RULES);
     this.#context = {
+      settingsOf: (origin) =>
+        toSettings(
+          override(
+            poolOptions,
+            readOptions(action, optionsFor?.(origin) ?? {}, POOL_RULES),
+          ),
+        ),
       opensSockets: transport.opensSockets === true,
       probe,
       pools: new PoolMap(probe?.watchTransport(transport) ?? transport, {
@@ -82,6 +96,7 @@ export class HttpClient implements AsyncDisposable {
       hooks: pickOptions(action, options, HOOK_RULES),
       delays: new Delays(),
       timers: new TimerCache(),
+      isClosed: false,
     };
   }
 
@@ -135,6 +150,7 @@ export class HttpClient implements AsyncDisposable {
    */
   async close(options: CloseOptions = {}): Promise<void> {
     const closing = this.#context.pools.close({ graceMs: toGraceMs(options) });
+    this.#context.isClosed = true;
     this.#context.delays.endAll();
     this.#context.timers.close();
     await closing;

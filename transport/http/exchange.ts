@@ -4,6 +4,7 @@ import { type Lease, SlotLease } from "../../pool/lease.ts";
 import { showMs } from "../../internal/text.ts";
 import { now } from "../../internal/clock.ts";
 import type { Timer } from "../../internal/timer.ts";
+import { claimFor, unclaimed } from "../../internal/unclaimed.ts";
 import { openStream } from "./adapter.ts";
 import { HttpTimeoutError } from "./errors.ts";
 import type { Policy } from "./options.ts";
@@ -39,7 +40,7 @@ export class Exchange {
   failure: Failure;
   /** Told of a failure. It is whoever waits for the server at the time. */
   onFail: ((error: unknown) => void) | undefined;
-  /** Where the request was made, for the report if its body is forgotten. */
+  /** Where the request was made, for a body that fails or is forgotten. */
   callSite: Error | undefined;
   /** How much of the body has arrived. */
   bodyBytes = 0;
@@ -67,7 +68,7 @@ export class Exchange {
       watchAbort(signal, () => this.fail(signal.reason));
     // Through a promise, so that in a Worker it runs in this request's context.
     runtime.promise<Error>((resolve) => SlotLease.onRevoke(lease, resolve))
-      .then((error) => this.fail(error));
+      .then((error) => this.fail(unclaimed(error)));
   }
 
   /** Sends the request. A throw is the transport's refusal, and ends nothing. */
@@ -143,6 +144,8 @@ export class Exchange {
 
   fail(error: unknown): void {
     if (this.isOver) return;
+    // No chain of awaits leads from a stream to its reader.
+    if (this.callSite) claimFor(this.callSite, error);
     this.failure = { error };
     this.onFail?.(error);
     this.cancel(error);
@@ -193,10 +196,12 @@ export class Exchange {
     }[awaited];
     if (awaited === "reader") SlotLease.reportLeak(this.#lease, this.callSite!);
     this.fail(
-      new HttpTimeoutError(
-        `Cannot finish ${describe(this.call.request)}: ${lack} for ` +
-          `${showMs(this.#limitMs)} (${phase}TimeoutMs)`,
-        { phase },
+      unclaimed(
+        new HttpTimeoutError(
+          `Cannot finish ${describe(this.call.request)}: ${lack} for ` +
+            `${showMs(this.#limitMs)} (${phase}TimeoutMs)`,
+          { phase },
+        ),
       ),
     );
   }

@@ -61,7 +61,14 @@ export interface HttpPolicyOptions {
 
 /** What {@linkcode HttpClient.fetch} takes: what `fetch` does, and more. */
 export interface HttpRequestInit
-  extends Omit<RequestInit, "redirect">, HttpPolicyOptions {}
+  extends Omit<RequestInit, "redirect">, HttpPolicyOptions {
+  /**
+   * A whole number. Requests with a higher one get a slot first. `priority` is
+   * the hint that `fetch` has, and goes to the runtime.
+   * @default {0}
+   */
+  acquirePriority?: number;
+}
 
 /** Options of an {@linkcode HttpClient}. A pool's options apply per origin. */
 export interface HttpClientOptions

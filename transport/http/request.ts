@@ -1,5 +1,7 @@
 import { check, checkOptions, SIGNAL } from "../../internal/check.ts";
 import { show, showError } from "../../internal/text.ts";
+import { unclaimed } from "../../internal/unclaimed.ts";
+import { PRIORITY } from "../../pool/options.ts";
 import { basicAuthorization, percentDecode } from "../net/proxy/credentials.ts";
 import {
   type HttpPolicyOptions,
@@ -40,6 +42,7 @@ export interface Arguments {
   readonly request: HttpRequest;
   readonly signal: AbortSignal | undefined;
   readonly policy: HttpPolicyOptions;
+  readonly priority: number | undefined;
   /** The `Request` that the body has yet to be taken from. */
   readonly bodyOwner: Request | undefined;
 }
@@ -66,6 +69,7 @@ export function readArguments(
     responseTimeoutMs,
     bodyTimeoutMs,
     retry,
+    acquirePriority: priority,
     ...init
   } = (options === source ? undefined : options) ?? {};
   const policy = {
@@ -78,6 +82,9 @@ export function readArguments(
   };
   if (options) checkOptions("fetch", policy, POLICY_RULES);
   if (signal) check("fetch", "signal", signal, SIGNAL);
+  if (priority !== undefined) {
+    check("fetch", "acquirePriority", priority, PRIORITY);
+  }
 
   const request: HttpRequest = {
     url: toUrl(input instanceof Request ? input.url : input, defaults.baseUrl),
@@ -88,7 +95,7 @@ export function readArguments(
   };
   addDefaults(request, defaults);
   const bodyOwner = request.body === null && source?.body ? source : undefined;
-  return { request, signal: signal ?? undefined, policy, bodyOwner };
+  return { request, signal: signal ?? undefined, policy, priority, bodyOwner };
 }
 
 /** Refuses what `fetch` would, so that it is not taken for a broken connection. */
@@ -143,10 +150,8 @@ export function describe(request: HttpRequest): string {
 
 /** A network error, in the class that `fetch` uses for one. */
 export function networkError(request: HttpRequest, cause: unknown): TypeError {
-  return new TypeError(
-    `Cannot finish ${describe(request)}: ${showError(cause)}`,
-    { cause },
-  );
+  const message = `Cannot finish ${describe(request)}: ${showError(cause)}`;
+  return unclaimed(new TypeError(message, { cause }));
 }
 
 // The runtimes' own errors below would quote the text, secrets and all.

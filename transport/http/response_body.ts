@@ -1,3 +1,4 @@
+import { claimFor } from "../../internal/unclaimed.ts";
 import { concat } from "../codec/bytes.ts";
 import type { BodySource, ResponseParts } from "./stream.ts";
 import type { Exchange } from "./exchange.ts";
@@ -103,7 +104,10 @@ class Relay {
       this.#drop(error);
       this.#controller.error(error);
     };
-    if (exchange.failure) exchange.onFail(exchange.failure.error);
+    if (exchange.failure) {
+      claimFor(exchange.callSite, exchange.failure.error);
+      exchange.onFail(exchange.failure.error);
+    }
     exchange.expect("reader");
     this.#pump();
   }

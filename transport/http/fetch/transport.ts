@@ -61,12 +61,13 @@ export function fetchTransport(
 ): HttpTransport {
   checkOptions("create fetch transport", options, RULES);
   const { fetch = globalThis.fetch } = options;
-  const connection = fetchConnection(
-    typeof fetch === "function"
-      ? (url, init) => callAlone(fetch, url, init)
-      : (url, init) => fetch.fetch(url, init),
-  );
-  return () => ({ connect: () => connection, close() {} });
+  const send: Fetch = typeof fetch === "function"
+    ? (url, init) => callAlone(fetch, url, init)
+    : (url, init) => fetch.fetch(url, init);
+  return () => {
+    const connection = fetchConnection(send);
+    return { connect: () => connection, close() {} };
+  };
 }
 
 /** A service binding's `fetch` cannot work without its binding. */
@@ -87,10 +88,25 @@ function callAlone(
   }
 }
 
-/** It keeps no state, so one can stand in any number of slots. */
-export function fetchConnection(
-  fetch: Fetch,
-): HttpConnection {
+/** One can stand in any number of the slots of an origin. */
+export function fetchConnection(send: Fetch): HttpConnection {
+  // When a reused socket dies, Deno sends the request again by itself. If that
+  // connect fails, its error hides that the server may have had the first.
+  let mayHaveSocket = false;
+  const doubtful = new WeakSet<object>();
+  function fetch(url: string, init: RequestInit): Promise<Response> {
+    const mayReuse = mayHaveSocket;
+    return Promise.resolve(send(url, init)).then((response) => {
+      mayHaveSocket = true;
+      return response;
+    }, (error) => {
+      if (isDenoConnectError(error)) {
+        if (mayReuse || mayHaveSocket) doubtful.add(error);
+        mayHaveSocket = false;
+      }
+      throw error;
+    });
+  }
   return fromExchange({
     exchange({ url, method, headers, body, init }, signal) {
       const options: Record<string, unknown> = {
@@ -112,10 +128,15 @@ export function fetchConnection(
       return fetch(url.origin + url.pathname + url.search, options);
     },
     wasUnsent(error) {
-      const { code, message } = Object(Object(error).cause ?? error);
-      // Deno tells the phase only in the text.
+      const { code } = Object(Object(error).cause ?? error);
       return CONNECT_CODES.includes(code) ||
-        String(message).includes("client error (Connect)");
+        (isDenoConnectError(error) && !doubtful.has(error));
     },
   });
+}
+
+/** Deno tells the phase only in the text. */
+function isDenoConnectError(error: unknown): error is object {
+  const { message } = Object(Object(error).cause ?? error);
+  return String(message).includes("client error (Connect)");
 }

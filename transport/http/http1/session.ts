@@ -1,4 +1,5 @@
 import { clock, now, nowWithSuspends } from "../../../internal/clock.ts";
+import { detachTask } from "../../../internal/detach_task.ts";
 import { Timer } from "../../../internal/timer.ts";
 import { ConnectionClosedError } from "../../net/errors.ts";
 import type { Observer } from "../../net/observer.ts";
@@ -79,7 +80,7 @@ export class Http1Session {
       failed: (cause) => this.#writeFailed(cause),
       tap: this.#tap("write"),
     });
-    this.#reading = this.#read();
+    this.#reading = detachTask(() => this.#read());
   }
 
   get isReusable(): boolean {

@@ -1,6 +1,8 @@
 import type { HttpTransport } from "../../../../mod.ts";
 import { bodyTests } from "./bodies.ts";
 import { hookTests } from "./hooks.ts";
+import { outageTests } from "./outages.ts";
+import { poolOptionTests } from "./pool_options.ts";
 import { redirectTests } from "./redirects.ts";
 import { requestTests } from "./requests.ts";
 import { responseTests } from "./responses.ts";
@@ -31,6 +33,8 @@ export function httpSuite(
       redirectTests,
       retryTests,
       hookTests,
+      poolOptionTests,
+      outageTests,
     ]
   ) add(suite);
 }
