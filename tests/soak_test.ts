@@ -10,7 +10,7 @@ const PATIENCE_MS = 600_000;
 Deno.test("a short soak passes", async () => {
   const { code, stdout, stderr } = await runDenoFor(
     PATIENCE_MS,
-    [...RUN, GC, SOAK, "--seconds=3", "--operations=2000"],
+    [...RUN, GC, SOAK, "--seconds=2", "--operations=2000", "--trouble-ms=200"],
   );
   assertEquals({ code, stderr }, { code: 0, stderr: "" }, stdout + stderr);
   assertMatch(stdout, /Heap growth after warm-up: .*\nPassed, seed 1$/);
@@ -36,6 +36,7 @@ Deno.test("the soak refuses bad flags, and says why", async () => {
       '--seconds must be a whole number, not "1.5"',
     ],
     [[GC, SOAK, "--operations=-1"], "--operations must be a whole number"],
+    [[GC, SOAK, "--trouble-ms=1s"], "--trouble-ms must be a whole number"],
     [[GC, SOAK, "--seed"], "--seed"],
     [[GC, SOAK, "--minutes=1"], "Unknown option '--minutes'"],
     [[GC, SOAK, "600"], "Unexpected argument '600'"],

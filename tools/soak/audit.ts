@@ -18,6 +18,12 @@ export async function auditRest(lane: Lane): Promise<void> {
   if (gauge.peak > CAP) {
     findings.fail("cap passed", `${name} had ${gauge.peak} open, not ${CAP}`);
   }
+  if (gauge.peakConnecting > (lane.options.maxConnecting ?? CAP)) {
+    findings.fail(
+      "cap passed",
+      `${name} had ${gauge.peakConnecting} connects under way`,
+    );
+  }
 }
 
 /** Unused connections must go, which also keeps their buffers out of a sample. */
@@ -58,6 +64,7 @@ export async function auditSlots(lane: Lane): Promise<void> {
     });
   }
   await Promise.allSettled(held.map((release) => release()));
+  lane.proxy.faults.isOn = true;
   await auditRest(lane);
 }
 

@@ -7,7 +7,7 @@ import {
   Pool,
   type Transport,
 } from "../../mod.ts";
-import { type Client, type Context, POOL_OPTIONS } from "./client.ts";
+import type { Client, Context } from "./client.ts";
 import { TIMEOUT_MS } from "./faults.ts";
 import { payload, pickSize, verify } from "./payload.ts";
 
@@ -21,11 +21,11 @@ const DATAGRAM_BYTES = 1400;
 
 /** Calls an echo server through a pool of channels. */
 export function channelClient(
-  { name, findings }: Context,
+  { name, findings, gauge, options }: Context,
   transport: Transport<Channel<string, string>>,
   { isDatagram = false } = {},
 ): Client {
-  const pool = new Pool(transport, { ...POOL_OPTIONS, name });
+  const pool = new Pool(gauge.watch(transport), { ...options, name });
   const maxSize = isDatagram ? DATAGRAM_BYTES : Infinity;
   let lastId = 0;
 

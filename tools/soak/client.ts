@@ -1,4 +1,9 @@
-import type { ChannelEvent, PoolOptions, PoolStats } from "../../mod.ts";
+import type {
+  ChannelEvent,
+  PoolOptions,
+  PoolStats,
+  Transport,
+} from "../../mod.ts";
 import type { Findings } from "./findings.ts";
 import type { Random } from "./random.ts";
 
@@ -13,6 +18,13 @@ export const POOL_OPTIONS = {
   acquireTimeoutMs: 1000,
   connectTimeoutMs: 60_000,
   closeTimeoutMs: 60_000,
+} satisfies PoolOptions;
+
+/** What half of the lanes add. */
+export const TUNED = {
+  queueOrder: "adaptive",
+  retryConnect: true,
+  maxConnecting: 2,
 } satisfies PoolOptions;
 
 /** A pool or HTTP client, as the soak drives it. */
@@ -34,12 +46,21 @@ export interface Context {
   readonly port: number;
   readonly findings: Findings;
   readonly gauge: Gauge;
+  readonly options: typeof POOL_OPTIONS & Partial<typeof TUNED>;
 }
 
 /** Counts what is open from below the pool, whose own count could be wrong. */
 export class Gauge {
   readonly #open = new Set<unknown>();
+  readonly #onRefusal: () => void;
+  #connecting = 0;
   peak = 0;
+  connects = 0;
+  peakConnecting = 0;
+
+  constructor(onRefusal: () => void) {
+    this.#onRefusal = onRefusal;
+  }
 
   get size(): number {
     return this.#open.size;
@@ -53,8 +74,34 @@ export class Gauge {
     this.#open.delete(key);
   }
 
+  /** Gives the same transport, with its connects counted. */
+  watch<C>(transport: Transport<C>): Transport<C> {
+    const connect: Transport<C>["connect"] = async (context) => {
+      this.connects++;
+      this.peakConnecting = Math.max(this.peakConnecting, ++this.#connecting);
+      try {
+        return await transport.connect(context);
+      } catch (error) {
+        this.noteFailure(error);
+        throw error;
+      } finally {
+        this.#connecting--;
+      }
+    };
+    return { ...transport, connect };
+  }
+
+  noteFailure(error: unknown): void {
+    if (isRefusal(error)) this.#onRefusal();
+  }
+
   readonly onEvent = (event: ChannelEvent): void => {
     if (event.type === "connect") this.add(event.connectionId);
     if (event.type === "disconnect") this.delete(event.connectionId);
   };
+}
+
+function isRefusal(error: unknown): boolean {
+  return error instanceof Error &&
+    (/refused/i.test(error.message) || isRefusal(error.cause));
 }

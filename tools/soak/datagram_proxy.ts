@@ -30,15 +30,17 @@ export async function startDatagramProxy(
       const port = to();
       if (port) socket.send(bytes, port, LOOPBACK);
     }
+    if (faults.isSilent) return;
+    const lagMs = socket === back ? faults.lagMs : 0;
     const kind = faults.draw(KINDS, FAULTS_PER_DATAGRAM);
     if (kind) faults.fired.add(kind);
     if (kind === "drop") return;
     if (kind === "double") send();
-    if (kind !== "delay") return send();
+    if (kind !== "delay" && lagMs === 0) return send();
     const timer = setTimeout(() => {
       delayed.delete(timer);
       send();
-    }, faults.delayMs());
+    }, kind === "delay" ? faults.delayMs() : lagMs);
     delayed.add(timer);
   }
 

@@ -10,6 +10,10 @@ export class Faults<Kind extends string = string> {
   readonly fired: Counts<Kind | "restart">;
   readonly random: Random;
   isOn = true;
+  /** The network drops everything, and tells nobody. */
+  isSilent = false;
+  /** How long it holds up all that callers send. */
+  lagMs = 0;
   #turn = 0;
 
   constructor(kinds: readonly Kind[], random: Random) {

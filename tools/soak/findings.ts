@@ -4,6 +4,8 @@ export type Check =
   | "POST twice"
   | "slot lost"
   | "cap passed"
+  | "service not back"
+  | "connect storm"
   | "call hung"
   | "unexpected error"
   | "unhandled rejection"

@@ -5,12 +5,8 @@ import {
   HttpTimeoutError,
   type HttpTransport,
 } from "../../mod.ts";
-import {
-  type Client,
-  type Context,
-  type Gauge,
-  POOL_OPTIONS,
-} from "./client.ts";
+import { http1 } from "../../transport/deno/mod.ts";
+import type { Client, Context, Gauge } from "./client.ts";
 import { LOOPBACK, TIMEOUT_MS } from "./faults.ts";
 import { inChunks, payload, pickSize, verify } from "./payload.ts";
 import { PATIENCE_MS } from "./waits.ts";
@@ -35,12 +31,12 @@ function isNetworkError(error: unknown): boolean {
 
 /** Calls the HTTP server, with the default retry but a short back-off. */
 export function httpClient(
-  { name, port, findings }: Context,
+  { name, port, findings, options }: Context,
   transport: HttpTransport,
   scheme = "http",
 ): Client {
   const http = new HttpClient({
-    ...POOL_OPTIONS,
+    ...options,
     name,
     transport,
     baseUrl: `${scheme}://${LOOPBACK}:${port}`,
@@ -90,6 +86,18 @@ export function httpClient(
   };
 }
 
+export function gaugedHttp1(
+  gauge: Gauge,
+  tls?: { caCerts: string[] },
+): HttpTransport {
+  const transport = http1({ tls, onEvent: gauge.onEvent });
+  // With its properties, which say how the client reports a failed connect.
+  return Object.assign(
+    (origin: string) => gauge.watch(transport(origin)),
+    transport,
+  );
+}
+
 /** The runtime owns the sockets, so this counts requests that await a head. */
 export function gaugedFetch(gauge: Gauge): HttpTransport {
   return fetchTransport({
@@ -99,6 +107,9 @@ export function gaugedFetch(gauge: Gauge): HttpTransport {
       init?.signal?.addEventListener("abort", leave);
       try {
         return await fetch(input, init);
+      } catch (error) {
+        gauge.noteFailure(error);
+        throw error;
       } finally {
         init?.signal?.removeEventListener("abort", leave);
         leave();

@@ -1,4 +1,11 @@
-import { type Client, type Context, Gauge } from "./client.ts";
+import {
+  type Client,
+  type Context,
+  Gauge,
+  POOL_OPTIONS,
+  TUNED,
+} from "./client.ts";
+import { Tally, type Trouble } from "./drills.ts";
 import type { FaultProxy, Upstream } from "./faults.ts";
 import { Counts, type Findings } from "./findings.ts";
 import { verify } from "./payload.ts";
@@ -15,6 +22,8 @@ export interface LanePlan {
   readonly name: string;
   /** The runtime's `fetch` keeps its sockets, and resends POSTs by itself. */
   readonly isRuntimeFetch?: boolean;
+  /** Whether its pool has the options for a server in trouble. */
+  readonly isTuned?: boolean;
   serve(witness: Witness): Running | Promise<Running>;
   proxy(upstream: Upstream, random: Random): Promise<FaultProxy>;
   client(context: Context): Client;
@@ -29,6 +38,7 @@ export interface Lane extends Context {
   readonly successes: Counts;
   /** Calls that did not, by the error's name or as "aborted". */
   readonly errors: Counts;
+  readonly drills: Record<Trouble, Tally>;
   postsTwice(): number;
   restart(downMs: number): Promise<void>;
   /** Stops the proxy and the server. */
@@ -72,7 +82,10 @@ export async function openLane(
 
   const random = new Random(seed, `${name} proxy`);
   const proxy = await plan.proxy(() => server?.port, random);
-  const context = { name, port: proxy.port, findings, gauge: new Gauge() };
+  // A refusal counts only once a connect has met it.
+  const gauge = new Gauge(() => proxy.faults.fired.add("refuse"));
+  const options = { ...POOL_OPTIONS, ...plan.isTuned && TUNED };
+  const context = { name, port: proxy.port, findings, gauge, options };
   const client = plan.client(context);
   if (client.styles.includes("POST")) proxy.faults.fired.expect(POST_CUT);
   return {
@@ -82,6 +95,11 @@ export async function openLane(
     proxy,
     successes: new Counts(client.styles),
     errors: new Counts(["aborted"]),
+    drills: {
+      refused: new Tally(),
+      silent: new Tally(),
+      overload: new Tally(),
+    },
     postsTwice: () => postsTwice,
     async restart(downMs) {
       await stopServer();

@@ -1,10 +1,10 @@
 // What is soaked: each transport, with its kind of server and proxy.
-import { http1, tcp, udp } from "../../transport/deno/mod.ts";
+import { tcp, udp } from "../../transport/deno/mod.ts";
 import { createAuthority } from "../../tests/support/certificates.ts";
 import { channelClient } from "./channel_client.ts";
 import { startDatagramProxy } from "./datagram_proxy.ts";
 import { TIMEOUT_MS } from "./faults.ts";
-import { gaugedFetch, httpClient } from "./http_client.ts";
+import { gaugedFetch, gaugedHttp1, httpClient } from "./http_client.ts";
 import type { LanePlan } from "./lane.ts";
 import { CODEC, idOf } from "./payload.ts";
 import { startHttp, startTcpEcho, startUdpEcho } from "./servers.ts";
@@ -26,6 +26,7 @@ export async function planLanes(): Promise<LanePlan[]> {
       ),
   }, {
     name: "tls",
+    isTuned: true,
     serve: () => startTcpEcho(identity),
     proxy: startStreamProxy,
     client: (at) =>
@@ -35,6 +36,7 @@ export async function planLanes(): Promise<LanePlan[]> {
       ),
   }, {
     name: "udp",
+    isTuned: true,
     serve: startUdpEcho,
     proxy: startDatagramProxy,
     client: (at) =>
@@ -57,14 +59,14 @@ export async function planLanes(): Promise<LanePlan[]> {
     client: (at) => httpClient(at, gaugedFetch(at.gauge)),
   }, {
     name: "http1",
+    isTuned: true,
     serve: (witness) => startHttp(witness),
     proxy: startStreamProxy,
-    client: (at) => httpClient(at, http1({ onEvent: at.gauge.onEvent })),
+    client: (at) => httpClient(at, gaugedHttp1(at.gauge)),
   }, {
     name: "http1+tls",
     serve: (witness) => startHttp(witness, identity),
     proxy: startStreamProxy,
-    client: (at) =>
-      httpClient(at, http1({ tls, onEvent: at.gauge.onEvent }), "https"),
+    client: (at) => httpClient(at, gaugedHttp1(at.gauge, tls), "https"),
   }];
 }

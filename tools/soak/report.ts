@@ -1,4 +1,5 @@
 import { printTable, whole } from "../../bench/rounds.ts";
+import { TROUBLES } from "./drills.ts";
 import type { Lane } from "./lane.ts";
 import type { Result } from "./run.ts";
 import { MIB, type Sample } from "./usage.ts";
@@ -11,6 +12,24 @@ export function printSample(sample: Sample): void {
       `heap ${mib(sample.heap)}, resident ${mib(sample.resident)}, ` +
       `${sample.descriptors} descriptors`,
   );
+}
+
+function drillRows({ drills, plan }: Lane): [string, number][] {
+  return TROUBLES.flatMap((trouble) => {
+    const { count, slowestResumeMs, mostConnects, offered, inTime } =
+      drills[trouble];
+    if (count === 0) return [];
+    const rows: [string, number][] = [["times", count], [
+      "slowest return, ms",
+      slowestResumeMs,
+    ]];
+    if (trouble === "overload") {
+      rows.push(["calls", offered], ["in time", inTime]);
+    } else if (!plan.isRuntimeFetch) rows.push(["most connects", mostConnects]);
+    return rows.map((
+      [name, n],
+    ): [string, number] => [`${trouble}: ${name}`, n]);
+  });
 }
 
 export function printResult({ lanes, heapGrowth, descriptors }: Result): void {
@@ -31,11 +50,13 @@ export function printResult({ lanes, heapGrowth, descriptors }: Result): void {
     ["succeeded", lane.successes.total],
     ["connections", lane.client.stats().created],
     ["most open at once", lane.gauge.peak],
+    ["most connecting at once", lane.gauge.peakConnecting],
     ["POSTs seen twice", lane.postsTwice()],
   ]);
   table("Successes", (lane) => lane.successes.entries);
   table("Errors", (lane) => lane.errors.entries);
   table("Faults", (lane) => lane.proxy.faults.fired.entries);
+  table("Drills", drillRows);
   console.log(
     `\nDescriptors: ${descriptors.before} before, ${descriptors.after} after`,
   );

@@ -1,4 +1,5 @@
 import { auditClose, auditIdle, auditRest, auditSlots } from "./audit.ts";
+import { drill, TROUBLES } from "./drills.ts";
 import type { Findings } from "./findings.ts";
 import type { Flags } from "./flags.ts";
 import { type Lane, openLane, unexercised } from "./lane.ts";
@@ -16,6 +17,8 @@ import { ends, eventually, PATIENCE_MS, sleep } from "./waits.ts";
 
 /** Callers stop after each, so that samples hold nothing in flight. */
 const ROUNDS = 12;
+/** Each trouble comes once for so many seconds of a run, and in one round each. */
+const SECONDS_PER_DRILL = 20;
 /** How much longer each lane may take to see every fault and style. */
 const OVERTIME_SECONDS = 60;
 
@@ -70,6 +73,8 @@ export async function soak(
     }
   }
 
+  const drills = TROUBLES.length *
+    Math.max(Math.floor(flags.seconds / SECONDS_PER_DRILL), 1);
   const samples: Sample[] = [];
   for (let round = 1; round <= ROUNDS && findings.isClean; round++) {
     const share = round / ROUNDS;
@@ -79,6 +84,12 @@ export async function soak(
         seconds < flags.seconds * share ||
         operations() < flags.operations * share,
     );
+    if (findings.isClean && round <= drills) {
+      const trouble = TROUBLES[(round - 1) % TROUBLES.length];
+      await Promise.all(
+        lanes.map((lane) => drill(lane, trouble, flags.troubleMs, flags.seed)),
+      );
+    }
     if (findings.isClean) await Promise.all(lanes.map(auditIdle));
     samples.push(await takeSample(seconds, operations()));
     onSample(samples.at(-1)!);

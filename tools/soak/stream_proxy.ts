@@ -33,8 +33,11 @@ export async function startStreamProxy(
       server.destroy();
     });
     server.on("close", (hadError) => hadError ? reset(caller) : caller.end());
-    relay(caller, server, faults);
-    relay(server, caller, faults);
+    // What has lost a byte stays dead, as when a firewall has forgotten it.
+    let isDead = false;
+    const isLost = () => isDead ||= faults.isSilent;
+    relay(caller, server, faults, isLost, () => faults.lagMs);
+    relay(server, caller, faults, isLost, () => 0);
   }
 
   let listener = await listen(0);
@@ -84,7 +87,13 @@ function reset(socket: net.Socket): void {
 }
 
 /** It needs no back-pressure, as callers send little before they wait. */
-function relay(from: net.Socket, to: net.Socket, faults: Faults<Kind>): void {
+function relay(
+  from: net.Socket,
+  to: net.Socket,
+  faults: Faults<Kind>,
+  isLost: () => boolean,
+  lagMs: () => number,
+): void {
   const write = (bytes: Uint8Array) => to.writable && to.write(bytes);
   let harming: Promise<unknown> = Promise.resolve();
 
@@ -107,11 +116,14 @@ function relay(from: net.Socket, to: net.Socket, faults: Faults<Kind>): void {
   }
 
   from.on("data", (chunk: Uint8Array) => {
-    if (!to.writable) return;
+    if (!to.writable || isLost()) return;
     const kind = faults.draw(IN_FLIGHT, FAULTS_PER_CHUNK);
-    if (!kind) return void write(chunk);
+    if (!kind && lagMs() === 0) return void write(chunk);
     from.pause();
-    harming = harm(kind, chunk).then(() => from.resume());
+    const passing = kind
+      ? harm(kind, chunk)
+      : sleep(lagMs()).then(() => write(chunk));
+    harming = passing.then(() => from.resume());
   });
   from.on("end", () => harming.then(() => to.end()));
 }

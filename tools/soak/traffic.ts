@@ -1,4 +1,4 @@
-// The callers of one lane, and the outages that they live through.
+// The callers of one lane, and the brief outages that they live through.
 import { CAP } from "./client.ts";
 import { describe } from "./findings.ts";
 import type { Lane } from "./lane.ts";
@@ -48,20 +48,31 @@ export function createTraffic(
   }
 
   return (stop) =>
-    Promise.all([
-      disturb(stop),
-      ...callers.map(async (random) => {
-        while (!stop.aborted) await callOnce(lane, random);
-      }),
-    ]);
+    Promise.all([disturb(stop), keepCalling(lane, callers, stop)]);
 }
 
-async function callOnce(lane: Lane, random: Random): Promise<void> {
+export function keepCalling(
+  lane: Lane,
+  callers: readonly Random[],
+  stop: AbortSignal,
+): Promise<unknown> {
+  return Promise.all(callers.map(async (random) => {
+    while (!stop.aborted) {
+      const signal = random.chance(ABORTS_PER_CALL)
+        ? abortSoon(random)
+        : random.pick([NEVER, undefined]);
+      await callOnce(lane, random, signal);
+    }
+  }));
+}
+
+export async function callOnce(
+  lane: Lane,
+  random: Random,
+  signal: AbortSignal | undefined,
+): Promise<void> {
   const { client, findings, name } = lane;
   const style = random.pick(client.styles);
-  const signal = random.chance(ABORTS_PER_CALL)
-    ? abortSoon(random)
-    : random.pick([NEVER, undefined]);
   try {
     await client.call(style, random, signal);
     lane.successes.add(style);
@@ -73,8 +84,6 @@ async function callOnce(lane: Lane, random: Random): Promise<void> {
       findings.fail("unexpected error", `${name} ${style}: ${describe(error)}`);
     }
     lane.errors.add(error instanceof Error ? error.name : "other");
-    // A refusal counts only once a caller has met it.
-    if (isRefusal(error)) lane.proxy.faults.fired.add("refuse");
     // Or quick failures would make up most of the operations.
     await sleep(10);
   }
@@ -88,9 +97,4 @@ function abortSoon(random: Random): AbortSignal {
   else if (random.chance(0.2)) queueMicrotask(abort);
   else setTimeout(abort, random.below(40));
   return controller.signal;
-}
-
-function isRefusal(error: unknown): boolean {
-  return error instanceof Error &&
-    (/refused/i.test(error.message) || isRefusal(error.cause));
 }

@@ -1,0 +1,129 @@
+// Long troubles, each followed by the checks that the pool came through it.
+import { auditRest, auditSlots } from "./audit.ts";
+import { CAP } from "./client.ts";
+import { describe } from "./findings.ts";
+import type { Lane } from "./lane.ts";
+import { Random } from "./random.ts";
+import { callOnce, keepCalling } from "./traffic.ts";
+import { ends, eventually, sleep } from "./waits.ts";
+
+export const TROUBLES = ["refused", "silent", "overload"] as const;
+export type Trouble = typeof TROUBLES[number];
+
+/** Service is back when as many calls as there are slots have succeeded. */
+const RESUME_MS = 3000;
+const POLL_MS = 10;
+/** Each slot may try twice before the pool can know. */
+const FIRST_CONNECTS = 2 * CAP;
+const CONNECTS_PER_SECOND = 30;
+/** A call takes at least this long in an overload, which sets the capacity. */
+const LAG_MS = 100;
+const OVERLOAD = 2.5;
+const DEADLINE_MS = 500;
+
+/** What a lane's drills of one kind came to. */
+export class Tally {
+  count = 0;
+  slowestResumeMs = 0;
+  mostConnects = 0;
+  /** The calls of bursts, and how many of them met their deadline. */
+  offered = 0;
+  inTime = 0;
+}
+
+/** Puts a lane through `trouble` for `ms`. The brief faults go on meanwhile. */
+export async function drill(
+  lane: Lane,
+  trouble: Trouble,
+  ms: number,
+  seed: number,
+): Promise<void> {
+  const { name, proxy, findings } = lane;
+  // Nothing refuses a datagram behind a proxy.
+  if (trouble === "refused" && !proxy.refuse) return;
+  const tally = lane.drills[trouble];
+  const random = new Random(seed, `${name} ${trouble} ${tally.count++}`);
+  if (trouble === "overload") await burst(lane, ms, random);
+
+  const stop = new AbortController();
+  const running = keepCalling(lane, Array(2 * CAP).fill(random), stop.signal);
+  if (trouble !== "overload") {
+    // So that the outage meets calls in flight.
+    const before = lane.successes.total;
+    await eventually(() => lane.successes.total > before);
+    const wait = () => auditConnects(lane, trouble, ms);
+    if (trouble === "refused") await proxy.refuse!(wait);
+    else {
+      proxy.faults.isSilent = true;
+      await wait();
+      proxy.faults.isSilent = false;
+    }
+  }
+  await auditResume(lane, trouble);
+  stop.abort();
+  if (!await ends(running)) {
+    findings.fail("call hung", `${name} after it was ${trouble}`);
+  }
+  if (findings.isClean) await auditRest(lane);
+  if (findings.isClean) await auditSlots(lane);
+}
+
+/** Calls arrive by the clock, however many are still under way. */
+async function burst(lane: Lane, ms: number, random: Random): Promise<void> {
+  const { name, proxy, findings, successes } = lane;
+  const tally = lane.drills.overload;
+  const count = Math.ceil(OVERLOAD * CAP * ms / LAG_MS);
+  const before = successes.total;
+  const calls: Promise<void>[] = [];
+  proxy.faults.lagMs = LAG_MS;
+  for (const start = performance.now(); calls.length < count;) {
+    const due = Math.min(count, count * (performance.now() - start) / ms);
+    while (calls.length < due) {
+      calls.push(callOnce(lane, random, AbortSignal.timeout(DEADLINE_MS)));
+    }
+    await sleep(POLL_MS);
+  }
+  if (!await ends(Promise.all(calls))) {
+    findings.fail("call hung", `${name} passed its deadline in a burst`);
+  }
+  proxy.faults.lagMs = 0;
+  tally.offered += count;
+  tally.inTime += successes.total - before;
+}
+
+/** Waits out an outage, in which the pool must not hammer its server. */
+async function auditConnects(lane: Lane, trouble: Trouble, ms: number) {
+  const { name, gauge, findings } = lane;
+  const [before, start] = [gauge.connects, performance.now()];
+  await sleep(ms);
+  const connects = gauge.connects - before;
+  const seconds = (performance.now() - start) / 1000;
+  const tally = lane.drills[trouble];
+  tally.mostConnects = Math.max(tally.mostConnects, connects);
+  if (connects <= FIRST_CONNECTS + CONNECTS_PER_SECOND * seconds) return;
+  findings.fail(
+    "connect storm",
+    `${name} made ${connects} connects in ${seconds.toFixed(1)} s ${trouble}`,
+  );
+}
+
+async function auditResume(lane: Lane, trouble: Trouble): Promise<void> {
+  const { name, client, findings, successes } = lane;
+  const [before, start] = [successes.total, performance.now()];
+  // Polls are counted, not time, so that a busy machine is allowed longer.
+  for (let polls = 0; successes.total < before + CAP; polls++) {
+    if (polls * POLL_MS >= RESUME_MS) {
+      findings.fail(
+        "service not back",
+        `${name}, ${RESUME_MS} ms after ${trouble}: ${
+          describe(client.stats())
+        }`,
+      );
+      break;
+    }
+    await sleep(POLL_MS);
+  }
+  const tally = lane.drills[trouble];
+  const ms = performance.now() - start;
+  tally.slowestResumeMs = Math.max(tally.slowestResumeMs, ms);
+}
