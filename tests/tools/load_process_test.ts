@@ -64,7 +64,13 @@ Deno.test("a second Ctrl-C exits, though nobody reads the report", async () => {
   const urls = Array(40).fill(`${server.url}/${"a".repeat(8000)}`);
   const { child, status } = startLoad(urls, "-c 1 -d 1h -t 1h");
   await server.visit();
-  const timer = setInterval(() => child.kill("SIGINT"), 200);
+  const timer = setInterval(() => {
+    try {
+      child.kill("SIGINT");
+    } catch {
+      // It has ended, and its output is still being read.
+    }
+  }, 200);
   const { code } = await status;
   clearInterval(timer);
   await Promise.all([child.stdout.cancel(), child.stderr.cancel()]);
