@@ -29,6 +29,8 @@ export class Heartbeat {
   /** Rounds that others have made since it last ticked. */
   missed = 0;
   isGone = false;
+  /** How many of its callers stand in a queue. */
+  waits = 0;
   readonly #duties = new Set<Duty>();
   readonly #jobs: (() => void)[] = [];
   readonly #interval: ReturnType<typeof setInterval>;

@@ -67,7 +67,9 @@ export class Supervisor<L extends Releasable> {
         signal?.throwIfAborted();
         const { resolve, reject, fail } = waiter;
         const stopWaiting = this.#waiting.enter(heartbeat);
+        heartbeat.waits++;
         const answer = (settle: () => void) => {
+          heartbeat.waits--;
           stopWaiting();
           heartbeat.post(settle);
         };
@@ -88,6 +90,7 @@ export class Supervisor<L extends Releasable> {
     } finally {
       unwatch?.();
       endDuty();
+      if (giveUp) this.#watchdog.visit(heartbeat);
     }
     return this.acquire(signal, acquire);
   }

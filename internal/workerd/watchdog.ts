@@ -37,7 +37,8 @@ export class Watchdog {
     const heartbeat = this.#current = this.#recognize() ?? this.#admit();
     queueMicrotask(() => {
       this.#current = undefined;
-      this.#makeRoundOnVisit();
+      // A flood of new waiters can keep every timer from firing.
+      if (heartbeat.waits === 0) this.visit(heartbeat);
     });
     return heartbeat;
   }
@@ -74,8 +75,8 @@ export class Watchdog {
     gone: (heartbeat) => this.#heartbeats.delete(heartbeat),
   };
 
-  /** Callers who never wait never tick, and may be all that there are. */
-  #makeRoundOnVisit(): void {
+  /** Callers who wait briefly, or never, do not tick, and may be all there are. */
+  visit(heartbeat: Heartbeat): void {
     const time = Date.now();
     if (time < this.#lastRound + TICK_MS) return;
     // One request that goes on and on may be what keeps the others from ticking.
@@ -84,6 +85,7 @@ export class Watchdog {
       return this.#ringOverdue();
     }
     this.#isLastVisitor = markRequest();
+    heartbeat.missed = 0;
     this.#makeRound(true);
   }
 

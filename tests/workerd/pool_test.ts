@@ -100,7 +100,9 @@ test(
 test("a reset that dies with its request costs no slot", async (edge) => {
   await edge.call("setUp", { maxConnections: 1, resetMs: 2000 });
   assertEquals([await edge.call("use", 0), await edge.call("use", 1)], [1, 2]);
-  assertEquals((await edge.call("look")).seen.closeReasons, ["abandoned"]);
+  // It counts as hung, and its request as dead, at about the same time.
+  const { closeReasons } = (await edge.call("look")).seen;
+  assertMatch(closeReasons.join(), /^(reset|abandoned)$/);
 });
 
 test("requests are served in order", async (edge) => {
@@ -262,6 +264,21 @@ for (const [name, upset] of Object.entries(UPSETS)) {
     assertEquals((await edge.call("look")).seen.closeReasons, []);
   });
 }
+
+// workerd fires no timer while it has requests to begin.
+test("a flood of waiters that holds up all timers condemns nobody", async (edge) => {
+  const release = await occupy(edge);
+  const uses = times(40, (id) => edge.call("stallAndUse", id, 60));
+  await reaches(edge, "pending", 40);
+  await Promise.all([release(), ...uses]);
+  assertEquals((await edge.call("look")).seen.closeReasons, []);
+});
+
+test("callers who soon give up take back a dead request's slot", async (edge) => {
+  await edge.call("setUp", { maxConnections: 1 });
+  await edge.call("forget");
+  await until(() => edge.call("useWithin", 1, 50).catch(() => false));
+});
 
 test("one request may acquire more often than it may have timers", async (edge) => {
   assertEquals(await edge.call("burst", 12_000), 12_000);

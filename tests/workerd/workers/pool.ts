@@ -95,6 +95,10 @@ async function use(id: number, { hold = 0, discard, ...options }: Use = {}) {
   return thing.id;
 }
 
+function stall(ms: number): void {
+  for (const end = Date.now() + ms; Date.now() < end;);
+}
+
 export const actions = {
   ...flags,
   use,
@@ -132,8 +136,11 @@ export const actions = {
     await waiting;
   },
 
-  stall(ms: number) {
-    for (const end = Date.now() + ms; Date.now() < end;);
+  stall,
+
+  stallAndUse(id: number, ms: number) {
+    stall(ms);
+    return use(id);
   },
 
   /** Calls with a clock that lags, as after a stall in production, and without. */
