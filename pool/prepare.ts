@@ -2,6 +2,7 @@ import { untilAborted, watchAbort } from "../internal/abort.ts";
 import { now } from "../internal/clock.ts";
 import { throwToCaller } from "../internal/stack.ts";
 import { Timer } from "../internal/timer.ts";
+import { runtime } from "../internal/workerd/mod.ts";
 import { type Lease, SlotLease } from "./lease.ts";
 import { timedOut } from "./lifecycle.ts";
 import type { AcquireOptions, Settings } from "./options.ts";
@@ -34,7 +35,11 @@ export async function prepareLease(
   timer.ringBy(now() + (isCallersLimit ? leftMs : hookMs));
   timer.keepAlive(true);
   const unwatch = signal && watchAbort(signal, () => abort(signal.reason));
-  SlotLease.onRevoke(lease, abort);
+  // In a Worker, only this request may abort its controller.
+  const isHere = runtime.markRequest();
+  runtime.promise<Error>((resolve) =>
+    SlotLease.onRevoke(lease, (error) => (isHere() ? abort : resolve)(error))
+  ).then(abort);
   try {
     if (signal?.aborted) lease.release();
     signal?.throwIfAborted();
@@ -44,6 +49,8 @@ export async function prepareLease(
       context.signal,
     );
     context.signal.throwIfAborted();
+    // It throws if another request has just taken the lease back.
+    void lease.connection;
     return lease;
   } catch (error) {
     lease.discard(error);
