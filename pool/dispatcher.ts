@@ -434,7 +434,7 @@ export class Dispatcher {
   #tellMap(membership: Membership): void {
     membership.cap?.update(this.#connector.share!);
     if (this.#slots.total + this.#queue.size === 0) {
-      membership.onEmpty(this.#usedAt);
+      membership.onEmpty(this.#usedAt, this.#reserve.isWarming);
     }
   }
 

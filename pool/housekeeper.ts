@@ -134,7 +134,9 @@ export class Housekeeper {
   #spare(slot: Slot, time: number, lateMs: number): boolean {
     const { open, leased } = this.#slots;
     slot.idleFrom = time;
-    return open - leased.size <= this.#settings.minIdle && lateMs < FROZEN_MS;
+    // A slow hook makes it late too, and is no freeze.
+    return open - leased.size <= this.#settings.minIdle &&
+      Math.min(lateMs, time - slot.checkedAt) < FROZEN_MS;
   }
 
   /** The server's clock ran on while this machine slept. */
@@ -144,6 +146,7 @@ export class Housekeeper {
     slot.expiresAt -= ms;
     if (slot.state !== this.#slots.idle) return;
     slot.since -= ms;
+    slot.checkedAt -= ms;
     slot.idleFrom -= ms;
   }
 

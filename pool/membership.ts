@@ -12,8 +12,11 @@ export interface Membership {
   readonly cap: Cap | undefined;
   /** Set if the key may change. The result is asked before each connect. */
   readonly follow: ((first: Source) => () => Source) | undefined;
-  /** The pool has no slot and no waiter, and was last used at `usedAt`. */
-  onEmpty(usedAt: number): void;
+  /**
+   * The pool has no slot and no waiter, and was last used at `usedAt`. A warm-up
+   * may be waiting for its next attempt.
+   */
+  onEmpty(usedAt: number, isWarming: boolean): void;
   /** The pool has begun to close, and will be done when `done` is. */
   onClose(done: Promise<void>): void;
   /** A connection came too late, perhaps after the close, and is closed. */
@@ -31,6 +34,8 @@ export interface Cap {
   free(slot: object): void;
   /** Whether a pool must close `slot` for another, not pass it to its own waiter. */
   yields(share: Share, slot: object): boolean;
+  /** Puts a pool behind the others that want a slot. */
+  endTurn(share: Share): void;
   /** Takes note of a change in one pool, and hands out what slots it can. */
   update(share: Share): void;
 }

@@ -57,10 +57,13 @@ export class Connector {
     const slots = this.#slots;
     // The usual case under load, in which only a release can help.
     if (slots.leased.size >= this.#settings.maxConnections) return;
-    while (!this.share && this.#wanted > 0) this.open();
-    while (this.#queue.size > slots.expected && this.#isFull) {
+    for (;;) {
+      while (!this.share && this.#wanted > 0) this.open();
+      if (this.#queue.size <= slots.expected || !this.#isFull) return;
       const slot = this.hungWork.nextToGiveUp(time);
       if (!slot) return;
+      // Another key, whose server may answer, has the better use for the slot.
+      this.share?.cap.endTurn(this.share);
       this.hungWork.giveUp(slot);
     }
   }

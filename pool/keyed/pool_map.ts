@@ -69,6 +69,7 @@ interface Entry<K, C> {
   /** Rings when the pool may have been unused long enough to drop. */
   readonly timer: Timer;
   usedAt: number;
+  isWarming: boolean;
 }
 
 /**
@@ -236,7 +237,10 @@ export class PoolMap<K, C> implements AsyncDisposable {
       cap: this.#cap,
       follow: this.#keyOf &&
         ((first) => this.#follow(first, key, () => entry.key)),
-      onEmpty: (usedAt) => this.#watch(entry, usedAt),
+      onEmpty: (usedAt, isWarming) => {
+        entry.isWarming = isWarming;
+        this.#watch(entry, usedAt);
+      },
       onClose: (done) => this.#forget(entry, done),
       onStray: () => this.#countStray(entry),
     };
@@ -250,6 +254,7 @@ export class PoolMap<K, C> implements AsyncDisposable {
       pool: new Pool(this.#transportFor(key), options),
       timer: new Timer((time) => this.#dropIfUnused(entry, time)),
       usedAt: 0,
+      isWarming: false,
     };
     // The user's functions above may have called back into the map.
     this.#checkOpen();
@@ -289,7 +294,7 @@ export class PoolMap<K, C> implements AsyncDisposable {
   #dropIfUnused(entry: Entry<K, C>, time: number): void {
     const { total, pending } = entry.pool.stats();
     // A pool that is in use will say when it is empty.
-    if (total > 0 || pending > 0) return;
+    if (total > 0 || pending > 0 || entry.isWarming) return;
     if (time < entry.usedAt + this.#poolIdleTimeoutMs) this.#watch(entry, 0);
     else entry.pool.close();
   }

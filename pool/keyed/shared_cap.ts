@@ -84,9 +84,12 @@ export class SharedCap implements Cap {
       ++other.missedTurns > 2 * this.max;
     if (isOwed) this.#promise(slot, other);
     this.#move(other, this.#listFor(other));
-    // It has just had a turn.
-    if (isOwed) this.#move(share, share.list);
+    if (isOwed) this.endTurn(share);
     return isOwed;
+  }
+
+  endTurn(share: Share): void {
+    this.#move(share, share.list);
   }
 
   update(share: Share): void {

@@ -94,6 +94,30 @@ Deno.test("a slow hook is left alone while nobody needs its slot", async () => {
   assertEquals([r.counts(), r.transport.closedIds], [{ idle: 1 }, []]);
 });
 
+Deno.test("a setup that is given up makes room under maxConnecting before it has closed", async () => {
+  await using r = rig({
+    maxConnecting: 1,
+    setup: ({ id }: { id: number }) => id !== 2 || never(),
+  });
+  (await r.pool.acquire()).discard();
+  r.transport.holdCloses = true;
+  const caller = track(r.pool.acquire());
+  await r.advance(1000, 4);
+  assertEquals(caller.state, "resolved");
+});
+
+Deno.test("a slow hook does not cost minIdle its connection", async () => {
+  await using r = rig({
+    maxConnections: 1,
+    minIdle: 1,
+    idleTimeoutMs: 100,
+    reset: () => delay(2000),
+  });
+  await r.pool.use(() => {});
+  await r.advance(3000, 30);
+  assertEquals([r.counts(), r.transport.closedIds], [{ idle: 1 }, []]);
+});
+
 Deno.test("a hung connect that invalidate calls off gives up its slot", async () => {
   await using r = rig({ maxConnections: 1 });
   (await r.pool.acquire()).discard();
@@ -117,6 +141,18 @@ Deno.test("a key whose server is silent makes way under the total cap", async ()
   // The slot of the connect that was called off went to the other key.
   heldConnects[4].succeed();
   await r.advance(0);
+  assertEquals(caller.state, "resolved");
+});
+
+Deno.test("a key that gives up its hung connect lets another key go next", async () => {
+  await using r = mapRig({ maxTotalConnections: 1 });
+  (await r.pool.acquire("silent")).discard();
+  r.transport.holdConnects = true;
+  for (let i = 0; i < 2; i++) track(r.pool.acquire("silent"));
+  await r.advance(100);
+  r.transport.holdConnects = false;
+  const caller = track(r.pool.acquire("well"));
+  await r.advance(1400, 14);
   assertEquals(caller.state, "resolved");
 });
 

@@ -147,6 +147,18 @@ Deno.test("warmup obeys the back-off, and retries until the deadline if told to"
   assertEquals([second.state, r.counts()], ["resolved", { idle: 4 }]);
 });
 
+Deno.test("a map keeps a pool whose warm-up waits for its next attempt", async () => {
+  await using r = mapRig({ retryConnect: true, poolIdleTimeoutMs: 100 });
+  r.transport.connectError = refused;
+  const warming = track(r.pool.get("a").warmup());
+  await r.advance(3000, 100);
+  r.transport.connectError = undefined;
+  await r.advance(1000, 10);
+  assertEquals(warming.state, "resolved");
+  await r.advance(120_000, 4);
+  assertEquals(r.pool.size, 0);
+});
+
 Deno.test("maxConnecting paces callers, warm-ups, refills and overflows", async () => {
   await using r = rig({ maxConnecting: 2, minIdle: 3, timeoutAction: "new" });
   r.transport.holdConnects = true;
