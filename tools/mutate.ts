@@ -14,34 +14,26 @@ const BREAKS: Break[] = [
     "this.#slot = undefined;", "queueMicrotask(() => this.#slot = undefined);"],
   ["an abort leaves the waiter queued", "dispatcher.ts",
     "this.#admission.cancel(waiter, waiter.signal!.reason)", "waiter.reject(waiter.signal!.reason)"],
-  ["an abort in the tick of a grant loses the lease", "queue.ts",
+  ["an abort in the tick of a grant loses the lease", "waiting/queue.ts",
     "lease.release();", ""],
-  ["a signal keeps its listener", "queue.ts",
+  ["a signal keeps its listener", "waiting/queue.ts",
     "waiter.unwatch?.();", ""],
-  ["closing slots are not counted in the cap", "connector.ts",
-    "maxConnections - this.#slots.total,", "maxConnections - this.#slots.open - this.#slots.opening.size,"],
-  ["overflow is off by one", "connector.ts",
-    "total < this.#settings.maxConnections + overflow", "total <= this.#settings.maxConnections + overflow"],
+  ["closing slots are not counted in the cap", "connecting/connector.ts",
+    "maxConnections - this.#slots.total;", "maxConnections - this.#slots.open - this.#slots.opening.size;"],
+  ["overflow is off by one", "connecting/connector.ts",
+    "this.#room + overflow > 0", "this.#room + overflow >= 0"],
   ["a late connect is not closed", "lifecycle.ts",
     "if (wasCalledOff) this", "if (wasCalledOff && slot.state) this"],
   ["a hung close keeps its slot", "lifecycle.ts",
-    "slot.due = now() + this.#settings.closeTimeoutMs", "slot.due = Infinity"],
-  ["waiters are served last in, first out", "queue.ts",
-    "this.queued.push(waiter);", "this.queued.unshift(waiter);"],
-  ["a faster connect jumps the queue", "dispatcher.ts",
-    "owner?.isOverdue ? owner : this.#queue.first", "owner ?? this.#queue.first"],
+    "slot.due = now() + this.#closeMs(slot)", "slot.due = Infinity"],
+  ["waiters are served last in, first out", "waiting/queue.ts",
+    "waiters.push(waiter);", "waiters.unshift(waiter);"],
   ["age is not checked at acquire", "dispatcher.ts",
     "vet(slot, time)) return slot;", "vet(slot, slot.since)) return slot;"],
   ["a reset passes for a health check", "dispatcher.ts",
     "if (wasChecked) this.#offer", "if (slot) this.#offer"],
   ["a failed connect strands the others", "lifecycle.ts",
     "if (!slot.isOpen) this.free(slot);\n    });", "});"],
-  ["a failed connect is tried again", "dispatcher.ts",
-    "if (!owner) return;", "if (!owner || this.#queue.requeueLast()) return;"],
-  ["refills do not back off", "reserve.ts",
-    "this.#backoff.fail(time);", ""],
-  ["a waiter counts on a hung connect for ever", "housekeeper.ts",
-    "setExpected(slot, time < due)", "setExpected(slot, true)"],
   ["invalidate spares leased connections", "dispatcher.ts",
     'slot.retire("invalidated");', ";"],
   ["an eviction closes a leased connection", "dispatcher.ts",
@@ -60,9 +52,87 @@ const BREAKS: Break[] = [
     "if (!idler) return this", "if (!idler || share.tenant.holds()) return this"],
   ["a busy key starves another", "keyed/shared_cap.ts",
     "holds === 0 || ", ""],
+
+  // Failed connects
+  ["a failed connect rejects while connections circulate", "connecting/outage.ts",
+    "isFinal: isHopeless && !isRetried", "isFinal: !isRetried && (isHopeless || opening.size === 0)"],
+  ["a failed connect rejects while another is under way", "connecting/outage.ts",
+    "open + opening.size === 0", "open === 0"],
+  ["a dead server gives no error", "connecting/outage.ts",
+    "isFinal: isHopeless && !isRetried", "isFinal: false"],
+  ["retryConnect is ignored", "connecting/outage.ts",
+    "isHopeless && !isRetried", "isHopeless"],
+  ["a retryConnect that throws says yes", "connecting/outage.ts",
+    "      return false;", "      return true;"],
+  ["attempts do not pause", "connecting/connector.ts",
+    "this.outage.isPaused || ", ""],
+  ["pauses do not double", "../internal/backoff.ts",
+    "this.#ms * 2", "this.#ms"],
+  ["pauses grow beyond a second", "connecting/outage.ts",
+    "Backoff(20, 1_000)", "Backoff(20, 4_000)"],
+  ["nothing follows a pause", "connecting/outage.ts",
+    "if (this.isPaused) this.timer.ringBy(this.#backoff.until);", ""],
+  ["a failure is followed by many attempts at once", "connecting/connector.ts",
+    " || (last && !last.isHung)", ""],
+  ["a success does not end the back-off", "dispatcher.ts",
+    "this.#connector.outage.end();", ""],
+  ["a closed pool leaves the timer of its pause", "dispatcher.ts",
+    "if (this.#queue.size === 0) connector.outage.end();", ""],
+  ["a waiter starts a connect that it does not need", "connecting/connector.ts",
+    "const lack = this.#queue.size - this.#slots.expected;", "const lack = this.#queue.size + 1 - this.#slots.expected;"],
+  ["maxConnecting is off by one", "connecting/connector.ts",
+    "maxConnecting - opening.size", "maxConnecting + 1 - opening.size"],
+  ["maxConnecting omits connects that were called off", "connecting/connector.ts",
+    " - calledOff.size", ""],
+  ["a map drops a pool that is warming up", "keyed/pool_map.ts",
+    " || entry.isWarming", ""],
+
+  // Work that hangs
+  ["a waiter counts on a hung connect for ever", "connecting/hung_work.ts",
+    "slot.isHung || (age >= this.#patienceMs && !isAwaited)", "age >= this.#patienceMs && !isAwaited"],
+  ["a waiter counts on a deserted connect for long", "connecting/hung_work.ts",
+    " && !isAwaited", " && !isAwaited && slot.state !== slots.opening"],
+  ["a hung hook is never given up", "connecting/hung_work.ts",
+    "if (checking.first?.isHung) return checking.first;", ""],
+  ["a hook is given up before it hangs", "connecting/hung_work.ts",
+    "if (checking.first?.isHung)", "if (checking.first)"],
+  ["a hung connect is never given up", "connecting/hung_work.ts",
+    "hadItsTime ? youngest : undefined", "undefined"],
+  ["a hung connect that was called off keeps its slot", "connecting/hung_work.ts",
+    "slot.state === slots.closing && !this.#mayBeSlow", "false"],
+  ["a caller who gives up does not end the wait for a slow start", "waiting/admission.ts",
+    "this.#connector.hungWork.noteImpatience();", ";"],
+  ["hung work does not make way for another key", "keyed/shared_cap.ts",
+    "return tenant.unwanted() && this.#stragglers;", "return undefined;"],
+  ["a silent key takes its own slot back", "connecting/connector.ts",
+    "this.share?.cap.endTurn(this.share);", ""],
+
+  // Order, prepare and minIdle
+  ["priorities are ignored", "dispatcher.ts",
+    "join(waiter, priority,", "join(waiter, 0,"],
+  ["a caller past its deadline does not go first", "waiting/queue.ts",
+    "{ priority: Infinity,", "{ priority: -9,"],
+  ["an adaptive queue never turns round", "waiting/queue.ts",
+    "const STANDING_MS = 100;", "const STANDING_MS = Infinity;"],
+  ["an adaptive queue turns round at once", "waiting/queue.ts",
+    "const STANDING_MS = 100;", "const STANDING_MS = 0;"],
+  ["prepare is not awaited", "prepare.ts",
+    "await untilAborted(", "void ((work: unknown, _: unknown) => Promise.resolve(work).catch(() => {}))("],
+  ["a failed prepare keeps the connection", "prepare.ts",
+    "lease.discard(error);", "lease.release();"],
+  ["prepare outlasts its caller's deadline", "prepare.ts",
+    "leftMs > 0 && leftMs < hookMs", "false"],
+  ["tryAcquire skips prepare", "pool.ts",
+    "if (this.#settings.prepare) return undefined;", ""],
+  ["minIdle connections are closed for idleness", "housekeeper.ts",
+    "open - leased.size > this.#settings.minIdle", "open > leased.size"],
+  ["minIdle spares one connection too many", "housekeeper.ts",
+    "leased.size > this.#settings.minIdle", "leased.size > (this.#settings.minIdle && this.#settings.minIdle + 1)"],
 ];
 
-const TIME_LIMIT_MS = 120_000;
+/** More than `npm test` plays, so that no catch hangs on one lucky seed. */
+const RUNS = 1_000;
+const TIME_LIMIT_MS = 300_000;
 const COPIED = [
   "deno.json",
   "package.json",
@@ -86,7 +156,7 @@ async function runModel(cwd: string) {
       "tests/pool/model_test.ts",
     ],
     cwd,
-    env: { NO_COLOR: "1", MODEL_SHRINK: "0" },
+    env: { NO_COLOR: "1", MODEL_SHRINK: "0", MODEL_RUNS: String(RUNS) },
     signal: AbortSignal.timeout(TIME_LIMIT_MS),
   }).output();
   const decoder = new TextDecoder();
@@ -106,7 +176,7 @@ async function attempt(copy: string, [, file, text, replacement]: Break) {
   // A crash or a syntax error would say nothing about the model.
   const promise = output.match(/Broken promise: (.*) \(/)?.[1];
   const runs = output.match(/failed after (\d+) tests/)?.[1];
-  if (promise) return ["caught", `${promise} (run ${runs})`];
+  if (promise) return ["caught", `${promise} (run ${runs ?? "by name"})`];
   return ["MISSED", success ? "the test passed" : "it failed for no promise"];
 }
 
@@ -132,7 +202,7 @@ async function main(copy: string): Promise<boolean> {
   for (const each of chosen) {
     const [verdict, detail] = await attempt(copy, each);
     if (verdict === "caught") caught++;
-    console.log(`${verdict.padEnd(7)}${each[0].padEnd(50)}${detail}`);
+    console.log(`${verdict.padEnd(7)}${each[0].padEnd(62)}${detail}`);
   }
   console.log(`${caught} of ${chosen.length} breaks were caught.`);
   return caught > 0 && caught === chosen.length;

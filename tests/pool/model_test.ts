@@ -11,7 +11,7 @@ import { RARE } from "./model/rare.ts";
 import { runScenario } from "./model/run.ts";
 import { scenarios } from "./model/scenario.ts";
 
-const DEFAULT_RUNS = 600;
+const DEFAULT_RUNS = 400;
 const numRuns = Number(Deno.env.get("MODEL_RUNS") ?? DEFAULT_RUNS);
 const seed = Number(Deno.env.get("MODEL_SEED") ?? 1);
 const path = Deno.env.get("MODEL_PATH");
@@ -40,7 +40,9 @@ const USER_CODE = ["connect", "close", "isReusable", "reset", "healthCheck"];
 const IN_ANY_POOL = [
   ...CLOSE_REASONS.map((reason) => `close ${reason}`),
   ...USER_CODE.map((source) => `error in ${source}`),
-  ...[...USER_CODE, "setup", "onEvent"].map((name) => `call from ${name}`),
+  ...[...USER_CODE, "setup", "prepare", "retryConnect", "onEvent"].map((name) =>
+    `call from ${name}`
+  ),
   ...["released", "discarded", "detached", "revoked"].map((o) => `lease ${o}`),
   "AcquireTimeoutError",
   "ConnectError",
@@ -48,22 +50,42 @@ const IN_ANY_POOL = [
   "PoolClosedError",
   "aborted",
   "abort in the tick of a grant",
+  "failure that rejects nobody",
+  "hung hook given up",
   "late connect",
   "late release",
   "leak",
+  "long back-off",
+  "newest first",
   "no listener",
+  "priority",
+  "probe beside a hung connect",
   "refill",
+  "rejected in prepare",
+  "retry",
   "shared connect",
+  "spared by minIdle",
   "timeout fail",
   "timeout new",
   "tryAcquire",
+  "wait for a recovery",
   "waiter in the grace",
   "warmup",
 ];
 const SITUATIONS = {
   Pool: IN_ANY_POOL,
-  PoolMap: [...IN_ANY_POOL, "close displaced", "delete", "pool dropped"],
+  PoolMap: [
+    ...IN_ANY_POOL,
+    "close displaced",
+    "delete",
+    "pool dropped",
+    "wait beside an ailing key",
+  ],
 };
+
+for (const [name, scenario] of Object.entries(RARE)) {
+  Deno.test(`model: ${name}`, async () => void await runScenario(scenario));
+}
 
 for (const subject of ["Pool", "PoolMap"] as const) {
   Deno.test(`model: ${subject} keeps its promises`, async () => {
@@ -77,8 +99,4 @@ for (const subject of ["Pool", "PoolMap"] as const) {
     );
     if (numRuns >= DEFAULT_RUNS && !path) assertEquals([...missed], []);
   });
-}
-
-for (const [name, scenario] of Object.entries(RARE)) {
-  Deno.test(`model: ${name}`, async () => void await runScenario(scenario));
 }

@@ -2,6 +2,7 @@
 import type { PoolStats } from "../../../mod.ts";
 import { connectionOf } from "./callers.ts";
 import { type Census, holdsSlot, sum, takeCensus } from "./census.ts";
+import { mayBePaused, pace } from "./outage_rules.ts";
 import type { Records } from "./records.ts";
 import type { Subject } from "./subject.ts";
 import { auditKeys, auditWaiters } from "./waiter_rules.ts";
@@ -12,6 +13,7 @@ export function audit(subject: Subject, before: Census[]): Census[] {
   const { now, sites } = records;
   subject.noticeDrops();
   for (const site of sites) {
+    site.peakMax = site.max;
     if (site.isClosed && site.waiting.length === 0) {
       site.drainedAt = Math.min(site.drainedAt, now);
     }
@@ -55,8 +57,14 @@ function auditConnections(records: Records, census: Census): void {
       expect(now < hook.since + limits.healthCheckTimeoutMs, "Hooks time out");
       continue;
     }
+    // One that `minIdle` has spared gets another period.
+    const idleSince = limits.minIdle > 0 ? site.changedAt : each.unusedSince;
+    const isSpared = idle.length + census.inHook.length <= limits.minIdle;
+    if (isSpared && now >= each.unusedSince + limits.idleTimeoutMs) {
+      records.seen.add("spared by minIdle");
+    }
     expect(
-      now < each.unusedSince + limits.idleTimeoutMs &&
+      (isSpared || now < idleSince + limits.idleTimeoutMs) &&
         now < readyAt + limits.maxLifetimeMs && each.uses < limits.maxUses,
       "A stale connection is closed in the background",
     );
@@ -76,7 +84,8 @@ function auditConnections(records: Records, census: Census): void {
     "A pool above its cap keeps nothing idle",
   );
   // A back-off, or the want of another key, may put a refill off.
-  const mayLag = site.failedAt >= 0 || site.evictedAt >= 0 || site.isClosed ||
+  const mayLag = pace(census, now) <= 0 || site.evictedAt >= 0 ||
+    site.isClosed ||
     records.maxTotal < Infinity;
   if (mayLag || site.grants.length === 0 || census.most >= site.max) return;
   records.expect(
@@ -148,7 +157,8 @@ function auditLeftovers(subject: Subject, all: Census[]): void {
   const { sites, clock: { poolTimers } } = records;
   const expect = (holds: unknown, promise: string) =>
     records.expect(holds, { name: "all pools" }, promise);
-  const waiting = all.flatMap((census) => census.waiting);
+  const waiting = sites.flatMap((site) => site.callers)
+    .filter((caller) => !caller.result || caller.preparation);
   for (const signal of records.signals) {
     const isInUse = waiting.some((caller) => caller.signal === signal);
     expect(isInUse || !signal.listeners.size, "A signal keeps no listener");
@@ -167,7 +177,9 @@ function auditLeftovers(subject: Subject, all: Census[]): void {
     expect(poolTimers.length === 0, "A closed pool leaves no timer");
   }
   for (const { site, opening, closing } of all) {
-    expect(!site.warmups || opening.length + closing > 0, "A warm-up ends");
+    const isBusy = opening.length + closing > 0 ||
+      mayBePaused(site, records.now);
+    expect(!site.warmups || isBusy, "A warm-up ends");
   }
   if (!map) return;
   const parts = sites.map((site) => site.pool.stats());

@@ -6,7 +6,9 @@ import {
   PendingLimitError,
   PoolClosedError,
 } from "../../../mod.ts";
-import type { Caller, Connection, Records, Site } from "./records.ts";
+import { checkConnectError } from "./outage_rules.ts";
+import { checkUnprepared } from "./prepare_rules.ts";
+import type { Caller, Connection, Records } from "./records.ts";
 
 /** `connection` is unset if the lease had ended before its caller saw it. */
 export function checkServed(
@@ -18,6 +20,7 @@ export function checkServed(
     records.expect(holds, caller, promise);
   records.note(`${caller.name} gets ${connection?.name ?? "an ended lease"}`);
   caller.result = "lease";
+  caller.answeredAt = records.now;
   // A map closes its pools in turn, and one's hooks may call the next.
   const isMidClose = records.scenario.map && caller.isNested &&
     caller.askedAt === caller.site.closedAt;
@@ -50,6 +53,7 @@ export function checkRejected(
   const { site, signal } = caller;
   const expect = (holds: unknown, promise: string) =>
     records.expect(holds, caller, promise);
+  if (caller.preparation) return checkUnprepared(records, caller, error);
   // This is how `use` tells of a lease that was taken back before it began.
   if (error instanceof LeaseError) {
     return checkServed(records, caller, undefined);
@@ -57,6 +61,7 @@ export function checkRejected(
   const isAbort = signal?.isAborted &&
     error === signal.controller.signal.reason;
   caller.result = isAbort ? "aborted" : (error as Error).name;
+  caller.answeredAt = now;
   records.note(`${caller.name} is rejected: ${caller.result}`);
   records.seen.add(caller.result);
 
@@ -70,22 +75,9 @@ export function checkRejected(
       "Waiters are served within the grace",
     );
   } else if (error instanceof ConnectError) {
-    expect(now === site.failedAt, "A failed connect rejects promptly");
-    expect(
-      claimFailure(site, error.cause),
-      "A failed connect rejects one caller, with the cause",
-    );
+    checkConnectError(records, caller, error.cause);
   } else if (error instanceof PendingLimitError) {
     expect(now === caller.askedAt, "maxPending rejects at once");
     expect(site.callers.length > site.limits.maxPending, "maxPending is full");
   } else expect(isAbort, `A caller gets a known error, not ${error}`);
-}
-
-const claimed = new WeakSet<Connection>();
-
-function claimFailure(site: Site, cause: unknown): boolean {
-  const failed = site.connections.find(({ failures, signal }) =>
-    failures.includes(cause) || (signal.aborted && signal.reason === cause)
-  );
-  return failed !== undefined && !claimed.has(failed) && !!claimed.add(failed);
 }

@@ -1,6 +1,7 @@
 // The pool's callers: they ask, hold, give back and give up.
 import { type Lease, LeaseError } from "../../../mod.ts";
 import { checkRejected, checkServed } from "./caller_rules.ts";
+import { checkPrepared, currentCaller } from "./prepare_rules.ts";
 import {
   type Caller,
   type Connection,
@@ -18,6 +19,11 @@ const OUTCOMES = {
   discard: "discarded",
   detach: "detached",
 } as const;
+
+/** A caller who never gives up. */
+export function patient(key: number): Ask {
+  return { key, signal: undefined, timeoutMs: Infinity, priority: undefined };
+}
 
 export function connectionOf(lease: Lease<Connection>): Connection | undefined {
   try {
@@ -39,7 +45,10 @@ export class Callers {
     const { map } = this.subject;
     const caller = this.#enter(site, ask, isNested);
     const options = optionsOf(caller, ask);
-    (map ? map.acquire(ask.key, options) : site.pool.acquire(options)).then(
+    currentCaller.run(
+      caller,
+      () => map ? map.acquire(ask.key, options) : site.pool.acquire(options),
+    ).then(
       (lease) => this.#hold(caller, lease),
       (error) => checkRejected(this.records, caller, error),
     );
@@ -48,8 +57,7 @@ export class Callers {
   }
 
   tryAcquire(site: Site, isNested: boolean): void {
-    const ask = { key: 0, signal: undefined, timeoutMs: Infinity };
-    const caller = this.#enter(site, ask, isNested);
+    const caller = this.#enter(site, patient(0), isNested);
     // It never waits, so it accounts for no connect.
     caller.result = "nothing";
     const lease = site.pool.tryAcquire();
@@ -64,8 +72,8 @@ export class Callers {
     const caller = this.#enter(site, use, isNested);
     const answer = new Error("The answer of fn");
     const fn = async (connection: Connection) => {
-      checkServed(records, caller, connection);
-      if (holdMs) {
+      this.#receive(caller, connection);
+      if (holdMs && !records.isHealed) {
         await new Promise<void>((r) => records.clock.after(holdMs, r));
       }
       records.note(`${caller.name} ends its use`);
@@ -75,12 +83,17 @@ export class Callers {
       return answer;
     };
     const end = (value: unknown, threw: boolean) => {
-      if (!caller.result) return checkRejected(records, caller, value);
+      if (!caller.result || caller.preparation) {
+        return checkRejected(records, caller, value);
+      }
       const isPassedOn = value === answer && threw === throws;
       records.expect(isPassedOn, caller, "use() ends as its function does");
     };
     const options = { ...optionsOf(caller, use), discardOnError };
-    (map ? map.use(key, fn, options) : site.pool.use(fn, options))
+    currentCaller.run(
+      caller,
+      () => map ? map.use(key, fn, options) : site.pool.use(fn, options),
+    )
       .then((value) => end(value, false), (error) => end(error, true));
     caller.metClose = site.isClosed;
   }
@@ -111,8 +124,14 @@ export class Callers {
     }
   }
 
+  #receive(caller: Caller, connection: Connection | undefined): void {
+    // With `prepare`, that hook has seen the caller served.
+    if (!caller.preparation) checkServed(this.records, caller, connection);
+    checkPrepared(this.records, caller);
+  }
+
   #hold(caller: Caller, lease: Lease<Connection>): void {
-    checkServed(this.records, caller, connectionOf(lease));
+    this.#receive(caller, connectionOf(lease));
     caller.lease = lease;
     this.holders.push(caller);
   }
@@ -127,10 +146,10 @@ export class Callers {
       round: records.round,
       askedAt: records.now,
       timeoutMs: ask.timeoutMs ?? site.limits.acquireTimeoutMs,
+      priority: ask.priority ?? 0,
       signal: this.#signal(ask.signal),
       isNested,
       isAfterClose: site.isClosed,
-      attempts: [{}],
     };
     site.callers.push(caller);
     site.wasUsed = true;
@@ -150,7 +169,7 @@ export class Callers {
   }
 }
 
-function optionsOf({ signal }: Caller, { timeoutMs }: Ask) {
-  if (!signal && timeoutMs === undefined) return undefined;
-  return { signal: signal?.controller.signal, timeoutMs };
+function optionsOf({ signal }: Caller, { timeoutMs, priority }: Ask) {
+  if (!signal && (timeoutMs ?? priority) === undefined) return undefined;
+  return { signal: signal?.controller.signal, timeoutMs, priority };
 }

@@ -46,10 +46,6 @@ export class Clock {
     return [...this.#alarms].filter((alarm) => alarm.isPools);
   }
 
-  get hasOwnTimers(): boolean {
-    return this.#alarms.size > this.poolTimers.length;
-  }
-
   get nextDue(): number {
     return this.#next()?.due ?? Infinity;
   }
@@ -71,6 +67,13 @@ export class Clock {
     this.#alarms.delete(alarm);
     alarm.ring();
     return true;
+  }
+
+  /** Rings the test's own timers now, however early. */
+  ringOwn(): void {
+    for (const alarm of [...this.#alarms]) {
+      if (!alarm.isPools && this.#alarms.delete(alarm)) alarm.ring();
+    }
   }
 
   [Symbol.dispose](): void {

@@ -1,49 +1,54 @@
 // What must hold at the instant that a connect starts.
-import { sum, takeCensus } from "./census.ts";
-import type { Attempt, Connection, Records } from "./records.ts";
+import { holdsSlot, HUNG_MS, isUnderWay, sum, takeCensus } from "./census.ts";
+import { checkBackOff } from "./outage_rules.ts";
+import type { Connection, Records } from "./records.ts";
+
+/** Waiters count on any connect for at least this long. */
+export const PATIENCE_MS = 250;
 
 export function checkConnect(records: Records, connection: Connection): void {
   const { now } = records;
   const { site } = connection;
-  const { timeoutAction, maxOverflow, minIdle } = site.limits;
+  const { timeoutAction, maxOverflow, minIdle, maxConnecting } = site.limits;
   const expect = (holds: unknown, promise: string) =>
     records.expect(holds, connection, promise);
   const { least, waiting } = takeCensus(site, now);
 
+  // A connect starts a microtask after the decision, when its caller may be gone.
   const mayOverflow = timeoutAction === "new" &&
-    waiting.some((caller) => now >= caller.askedAt + caller.timeoutMs);
-  const extra = mayOverflow ? maxOverflow ?? site.max : 0;
-  expect(least <= site.max + extra, "The cap holds");
+    site.callers.some(({ answeredAt = now, askedAt, timeoutMs }) =>
+      answeredAt === now && now >= askedAt + timeoutMs
+    );
+  const extra = mayOverflow ? maxOverflow ?? site.peakMax : 0;
+  expect(least <= site.peakMax + extra, "The cap holds");
   expect(
     sum(records.sites, (each) => takeCensus(each, now).least) <=
       records.maxTotal,
     "The cap over all keys holds",
   );
 
-  if (site.warmups > 0) return;
-  // No refill follows a failure at once: it backs off.
-  if (minIdle > 0 && site.wasUsed && !site.isClosed && now > site.failedAt) {
+  const connects = site.connections.filter((each) =>
+    isUnderWay(each) ||
+    (each.phase === "connecting" && holdsSlot(each, now) === "yes")
+  );
+  expect(connects.length <= maxConnecting, "maxConnecting holds");
+  if (
+    connects.some((each) => isUnderWay(each) && now >= each.startedAt + HUNG_MS)
+  ) {
+    records.seen.add("probe beside a hung connect");
+  }
+  checkBackOff(records, connection);
+
+  if (site.warmups > 0 || site.warmedAt === now) return;
+  if (minIdle > 0 && site.wasUsed && site.closedAt >= now) {
     if (waiting.length === 0) records.seen.add("refill");
     return;
   }
-  expect(
-    putDown(waiting.flatMap((caller) => caller.attempts)),
-    "There is at most one attempt per acquire",
+  const young = connects.filter((each) =>
+    isUnderWay(each) && now < each.startedAt + PATIENCE_MS
   );
-}
-
-/**
- * Nothing says whom a connect is for, so this looks for any way to put each
- * down to a different attempt of a caller who was then waiting (a bipartite
- * matching).
- */
-function putDown(rivals: Attempt[], tried = new Set<Attempt>()): boolean {
-  for (const attempt of rivals) {
-    if (tried.has(attempt)) continue;
-    tried.add(attempt);
-    if (attempt.rivals && !putDown(attempt.rivals, tried)) continue;
-    attempt.rivals = rivals;
-    return true;
-  }
-  return false;
+  expect(
+    young.length <= site.countRecent(now),
+    "No connect starts that nobody needs",
+  );
 }

@@ -49,15 +49,14 @@ export class Driver {
         return this.callers.tryAcquire(site, isNested);
       case "warmup":
         return this.#warmup(site, action.count);
+      case "server":
+        return site.server = action.state;
       case "invalidate":
         for (const each of site.connections) each.dooms.add("invalidated");
-        allowNewAttempts(site);
         return site.pool.invalidate();
       case "resize":
-        if (action.max < site.max) {
-          site.wasShrunk = true;
-          allowNewAttempts(site);
-        }
+        site.wasShrunk ||= action.max < site.max;
+        site.peakMax = Math.max(site.peakMax, action.max);
         return site.pool.resize(site.max = action.max);
     }
   }
@@ -91,7 +90,7 @@ export class Driver {
       case "spoil":
         return withOne(connections(), (each) => each.isSpoiled = true);
       case "finish":
-        return withOne([...this.fakes.unfinished], (finish) => finish());
+        return withOne([...this.fakes.unfinished.keys()], (finish) => finish());
     }
   }
 
@@ -110,10 +109,6 @@ export class Driver {
     }
     records.note(`warm-up of ${site.name} ends`);
     site.warmups--;
+    site.warmedAt = records.now;
   }
-}
-
-/** A waiter whose connect is called off gets another. */
-function allowNewAttempts(site: Site): void {
-  for (const caller of site.waiting) caller.attempts.push({});
 }

@@ -1,7 +1,8 @@
 // Checks each event against the records. Events also give the exact moment of a
 // grant, which its caller learns only some microtasks later.
 import type { CloseReason, PoolEvent } from "../../../mod.ts";
-import { holdsSlot } from "./census.ts";
+import { holdsSlot, HUNG_MS } from "./census.ts";
+import { noteFailure } from "./outage_rules.ts";
 import type { Connection, Outcome, Records, Site } from "./records.ts";
 
 /** The jitter may take this much off a lifetime. */
@@ -10,6 +11,7 @@ const SHORTEST_LIFETIME = 0.95;
 export function checkEvent(records: Records, site: Site, event: PoolEvent) {
   const { now, seen } = records;
   records.expect(event.pool === site.name, site, "An event names its pool");
+  site.changedAt = now;
   if (event.type === "timeout") {
     records.note(`event: timeout ${site.name} ${event.action}`);
     seen.add(`timeout ${event.action}`);
@@ -28,7 +30,13 @@ export function checkEvent(records: Records, site: Site, event: PoolEvent) {
       return created(records, connection);
     case "acquire":
       checkFitness(records, connection);
-      connection.grant = { connection, order, at: now, waitMs: event.waitMs };
+      connection.grant = {
+        connection,
+        order,
+        round: records.round,
+        at: now,
+        waitMs: event.waitMs,
+      };
       connection.uses++;
       connection.passedAt = {};
       site.grants.push(connection.grant);
@@ -57,7 +65,7 @@ export function checkEvent(records: Records, site: Site, event: PoolEvent) {
       seen.add(`error in ${event.source}`);
       if (event.source !== "connect") return;
       site.told.connectErrors++;
-      site.failedAt = now;
+      noteFailure(records, connection);
   }
 }
 
@@ -93,7 +101,7 @@ function checkFitness(records: Records, connection: Connection): void {
   expect(uses < limits.maxUses, "maxUses holds");
   expect(now < readyAt + limits.maxLifetimeMs, "maxLifetimeMs holds");
   expect(
-    unusedMs < limits.idleTimeoutMs || isJustChecked,
+    unusedMs < limits.idleTimeoutMs || isJustChecked || limits.minIdle > 0,
     "idleTimeoutMs holds",
   );
   expect(!(scripts.isReusable && connection.isSpoiled), "isReusable is asked");
@@ -129,6 +137,8 @@ function released(
     const isOverheld = heldMs >= site.limits.maxLeaseMs;
     expect(isOverheld || now >= site.graceEndsAt, "No lease is cut short");
     connection.dooms.add(isOverheld ? "maxLease" : "poolClosed");
+  } else if (grant.holder?.preparation && !grant.asked) {
+    expect(outcome === "discarded", "A failed prepare discards");
   } else if (grant.holder) {
     expect(outcome === grant.asked, "Only its holder ends a lease");
   } else {
@@ -140,28 +150,40 @@ function released(
   }
   if (outcome === "discarded") connection.dooms.add("discarded");
   grant.outcome = outcome;
+  grant.endedAt = now;
   connection.grant = undefined;
   connection.unusedSince = now;
 }
 
 function isJustified(
-  { now, maxTotal }: Records,
+  records: Records,
   { site, dooms, lastHook, ...connection }: Connection,
   reason: CloseReason,
 ): boolean {
+  const { now, maxTotal } = records;
   const { limits } = site;
   if (dooms.has(reason)) return true;
   switch (reason) {
     case "reset":
     case "healthCheck":
-      return lastHook?.name === reason &&
-        now >= lastHook.since + limits.healthCheckTimeoutMs;
+      if (lastHook?.name !== reason) return false;
+      if (now >= lastHook.since + limits.healthCheckTimeoutMs) return true;
+      records.seen.add("hung hook given up");
+      return now >= connection.hooksSince + HUNG_MS && records.isWanted(site);
     case "setup":
       return connection.uses === 0 && dooms.has("notReusable");
     case "connectTimeout":
-      return now >= connection.startedAt + limits.connectTimeoutMs;
-    case "idleTimeout":
+      return now >=
+        connection.startedAt + Math.min(limits.connectTimeoutMs, HUNG_MS);
+    case "idleTimeout": {
+      const { idle, connecting } = site.pool.stats();
+      records.expect(
+        idle + connecting >= limits.minIdle || now === records.thawedAt,
+        site,
+        "minIdle connections are not closed for idleness",
+      );
       return now >= connection.unusedSince + limits.idleTimeoutMs;
+    }
     case "maxLifetime":
       return now >=
         connection.readyAt + limits.maxLifetimeMs * SHORTEST_LIFETIME;

@@ -1,7 +1,9 @@
 // The user's code: a transport, hooks and a listener that follow the scripts.
 import type { PoolOptions, Transport } from "../../../mod.ts";
+import { checkServed } from "./caller_rules.ts";
 import { checkConnect } from "./connect_rules.ts";
 import { checkEvent } from "./event_rules.ts";
+import { currentCaller } from "./prepare_rules.ts";
 import { Connection, type Hook, type Records, type Site } from "./records.ts";
 import type { Action, Behaviour, Scenario } from "./scenario.ts";
 
@@ -15,11 +17,14 @@ const FINE: Behaviour = {
 const MAX_CALLBACKS = 12;
 const MAX_FACTS = 20_000;
 
+type Call = Hook | "connect" | "close" | "prepare";
+
+/** A hung close is bounded by `closeTimeoutMs`, and a prepare is its caller's. */
+export const ALWAYS_ENDS: Call[] = ["close", "prepare"];
+
 export class Fakes {
-  /** Each call under way, as the function that ends it. */
-  readonly unfinished = new Set<() => void>();
-  /** From then on, every call succeeds at once. */
-  isHealed = false;
+  /** Each call under way, by the function that ends it. */
+  readonly unfinished = new Map<() => void, { name: Call; site: Site }>();
   readonly #turns = new Map<string, number>();
   #callbacks = 0;
 
@@ -34,10 +39,17 @@ export class Fakes {
     return {
       connect: ({ signal, evict }) => {
         const connection = new Connection(site, records.now, signal, evict);
+        signal.addEventListener(
+          "abort",
+          () => connection.abortedAt = records.now,
+        );
         records.note(`connect ${connection.name}`);
         checkConnect(records, connection);
         return this.#call("connect", connection, signal, (isOk) => {
           connection.isMade = isOk;
+          if (isOk && !records.scenario.scripts.setup) {
+            connection.workedAt = records.now;
+          }
           if (isOk) return connection;
           connection.phase = "gone";
           throw failureOf(connection);
@@ -60,6 +72,9 @@ export class Fakes {
       if (!this.records.scenario.scripts[name]) continue;
       options[name] = (each, { signal }) => this.#hook(name, each, signal);
     }
+    if (this.records.scenario.scripts.prepare) {
+      options.prepare = (each, { signal }) => this.#prepare(each, signal);
+    }
     if (!this.listens) return options;
     options.onEvent = (event) => {
       checkEvent(this.records, site, event);
@@ -68,6 +83,40 @@ export class Fakes {
       if (result === "refuse") return Promise.reject(new Error("onEvent"));
     };
     return options;
+  }
+
+  retryConnect(site: Site): PoolOptions["retryConnect"] {
+    if (site.limits.retryConnect !== "script") return site.limits.retryConnect;
+    return () => {
+      const { result } = this.#begin("retryConnect");
+      site[result === "ok" ? "retriedAt" : "notRetriedAt"] = this.records.now;
+      if (result === "fail") throw new Error("retryConnect failed");
+      return result === "ok";
+    };
+  }
+
+  #prepare(connection: Connection, signal: AbortSignal): unknown {
+    const { records } = this;
+    const caller = currentCaller.getStore();
+    const isOwn = caller !== undefined && !caller.result;
+    records.expect(
+      isOwn,
+      connection,
+      "prepare runs once, in its caller's context",
+    );
+    if (!isOwn) return;
+    checkServed(records, caller, connection);
+    const preparation = {
+      connection,
+      signal,
+      since: records.now,
+      hasPassed: false,
+    };
+    caller.preparation = preparation;
+    return this.#call("prepare", connection, signal, (isOk) => {
+      preparation.hasPassed = isOk;
+      if (!isOk) throw failureOf(connection);
+    });
   }
 
   #close(connection: Connection): void | Promise<void> {
@@ -96,6 +145,10 @@ export class Fakes {
       connection,
       "A hook has an open connection to itself",
     );
+    const followsReset = name === "healthCheck" &&
+      connection.site.limits.healthCheckOnRelease &&
+      connection.lastHook?.name === "reset";
+    if (!followsReset) connection.hooksSince = records.now;
     connection.hook = { name, since: records.now, signal };
     connection.lastHook = connection.hook;
     return this.#call(name, connection, signal, (isOk, result) => {
@@ -104,6 +157,7 @@ export class Fakes {
         connection.passedAt[name] = records.now;
         if (name !== "setup") return;
         connection.readyAt = connection.unusedSince = records.now;
+        connection.workedAt = connection.site.changedAt = records.now;
         return;
       }
       connection.dooms.add(name);
@@ -122,7 +176,7 @@ export class Fakes {
       records.expect(false, { name }, "The pool comes to rest");
       return { ...FINE, takes: Infinity };
     }
-    if (this.isHealed || script.length === 0) return FINE;
+    if (records.isHealed || script.length === 0) return FINE;
     const behaviour = script[turn % script.length];
     if (behaviour.callsBack && this.#callbacks++ < MAX_CALLBACKS) {
       records.seen.add(`call from ${name}`);
@@ -133,12 +187,16 @@ export class Fakes {
   }
 
   #call<T>(
-    name: Hook | "connect" | "close",
+    name: Call,
     connection: Connection,
     signal: AbortSignal | undefined,
     end: (isOk: boolean, result: Behaviour["result"]) => T,
   ): T | Promise<T> {
-    const { result, takes, obeysSignal } = this.#begin(name);
+    const { site } = connection;
+    let { result, takes, obeysSignal } = this.#begin(name);
+    if (site.server === "refuses" && name === "connect") result = "fail";
+    const isSpared = this.records.isHealed && ALWAYS_ENDS.includes(name);
+    if (site.server === "silent" && !isSpared) takes = Infinity;
     const conclude = (result: Behaviour["result"]) => {
       this.records.note(`${name} ${connection.name} ends: ${result}`);
       return end(result === "ok", result);
@@ -153,7 +211,7 @@ export class Fakes {
           reject(error);
         }
       };
-      this.unfinished.add(finish);
+      this.unfinished.set(finish, { name, site });
       if (obeysSignal) signal?.addEventListener("abort", () => finish("fail"));
       if (takes === 0) Promise.resolve().then(() => finish());
       else if (takes < Infinity) this.records.clock.after(takes, finish);

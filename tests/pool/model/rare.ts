@@ -10,6 +10,9 @@ const PLAIN: Limits = {
   timeoutAction: "fail",
   maxOverflow: undefined,
   connectTimeoutMs: Infinity,
+  retryConnect: false,
+  maxConnecting: Infinity,
+  queueOrder: "fifo",
   closeTimeoutMs: Infinity,
   leaseOrder: "lifo",
   idleTimeoutMs: Infinity,
@@ -24,30 +27,49 @@ const PLAIN: Limits = {
 };
 
 const acquire = (key = 0, timeoutMs?: number): Action => (
-  { kind: "acquire", key, signal: undefined, timeoutMs }
+  { kind: "acquire", key, signal: undefined, timeoutMs, priority: 0 }
 );
 const release: Action = { kind: "release", pick: 0 };
+const discard: Action = { kind: "discard", pick: 0 };
+const server = (state: "refuses" | "silent"): Action => ({
+  kind: "server",
+  key: 0,
+  state,
+});
 const ok = (takes: Behaviour["takes"], callsBack?: Action): Behaviour => (
   { result: "ok", takes, obeysSignal: false, callsBack }
 );
 
-/** Each of `ticks` is followed by 10 ms. `maxTotal` makes it a map. */
-function scenario({ ticks, scripts, limits = [{}], maxTotal }: {
-  ticks: Action[][];
-  scripts: Partial<Scenario["scripts"]>;
-  limits?: Partial<Limits>[];
-  maxTotal?: number;
-}): Scenario {
+/** Each of `ticks` is followed by `thenMs`. `maxTotal` makes it a map. */
+function scenario(
+  {
+    ticks,
+    scripts,
+    limits = [{}],
+    maxTotal,
+    thenMs = 10,
+    poolIdleTimeoutMs = Infinity,
+  }: {
+    ticks: Action[][];
+    scripts: Partial<Scenario["scripts"]>;
+    limits?: Partial<Limits>[];
+    maxTotal?: number;
+    thenMs?: 10 | 1100;
+    poolIdleTimeoutMs?: number;
+  },
+): Scenario {
   return {
-    steps: ticks.map((actions) => ({ frozenMs: 0, actions, thenMs: 10 })),
+    steps: ticks.map((actions) => ({ frozenMs: 0, actions, thenMs })),
     map: maxTotal === undefined
       ? undefined
-      : { maxTotalConnections: maxTotal, poolIdleTimeoutMs: Infinity },
+      : { maxTotalConnections: maxTotal, poolIdleTimeoutMs },
     limits: limits.map((own) => ({ ...PLAIN, ...own })),
     scripts: {
       connect: [],
       close: [],
       onEvent: [],
+      retryConnect: [],
+      prepare: undefined,
       isReusable: undefined,
       setup: undefined,
       reset: undefined,
@@ -92,6 +114,25 @@ export const RARE: Record<string, Scenario> = {
     limits: [{ closeTimeoutMs: 1 }],
     scripts: { connect: [ok(15)] },
     ticks: [[acquire(), { kind: "delete", key: 0, graceMs: 0 }]],
+  }),
+  "a map keeps a pool whose warm-up backs off": scenario({
+    maxTotal: Infinity,
+    poolIdleTimeoutMs: 100,
+    thenMs: 1100,
+    limits: [{ retryConnect: true }],
+    scripts: {},
+    ticks: [[server("refuses"), { kind: "warmup", key: 0, count: 2 }]],
+  }),
+  "a silent key lets another have the only slot": scenario({
+    maxTotal: 1,
+    limits: [{ maxConnections: 2 }],
+    scripts: {},
+    ticks: [[acquire()], [discard], [server("silent"), acquire(), acquire()]],
+  }),
+  "a key whose caller has left a hung connect makes way": scenario({
+    maxTotal: 1,
+    scripts: { connect: [ok(Infinity)] },
+    ticks: [[acquire(0, 10)]],
   }),
   "isReusable closes the pool during an acquire": scenario({
     scripts: {

@@ -13,6 +13,8 @@ export class Site {
   readonly callers: Caller[] = [];
   readonly grants: Grant[] = [];
   max: number;
+  /** The highest cap of this round. */
+  peakMax: number;
   wasShrunk = false;
   wasUsed = false;
   /** Calls of `warmup` that have not ended. */
@@ -21,20 +23,49 @@ export class Site {
   graceEndsAt = Infinity;
   /** When it was first seen closed with nobody waiting. */
   drainedAt = Infinity;
-  /** When a connect last failed, or a connection was last evicted. */
-  failedAt = -Infinity;
+  server: "well" | "refuses" | "silent" = "well";
+  /** When each connect failed, and how many have done so alone and in a row. */
+  readonly failures: number[] = [];
+  streak = 0;
+  // When each of these last happened.
+  /** A connect failed, and left nothing open or opening. */
+  deadAt = -Infinity;
+  /** The function `retryConnect` said yes, or did not. */
+  retriedAt = -Infinity;
+  notRetriedAt = -Infinity;
   evictedAt = -Infinity;
+  warmedAt = -Infinity;
+  /** The pool told of any event. */
+  changedAt = -Infinity;
+  /** An audit found nobody waiting. */
+  emptyAt = -Infinity;
 
   /** Connections that other keys have kept while this one had nothing. */
   passedOver = 0;
   readonly told = { timeouts: 0, connectErrors: 0 };
 
   constructor(readonly name: string, readonly limits: Limits) {
-    this.max = limits.maxConnections;
+    this.max = this.peakMax = limits.maxConnections;
   }
 
   get isClosed(): boolean {
     return this.closedAt < Infinity;
+  }
+
+  get failedAt(): number {
+    return this.failures.at(-1) ?? -Infinity;
+  }
+
+  /** The connections whose connect and setup ended well, and in time. */
+  get worked(): Connection[] {
+    return this.connections.filter((each) =>
+      each.workedAt < Infinity && each.abortedAt === Infinity
+    );
+  }
+
+  /** The callers who have waited at any point of this instant. */
+  countRecent(now: number): number {
+    return this.callers.filter((c) => !c.result || c.answeredAt === now).length;
   }
 
   get waiting(): Caller[] {
@@ -55,7 +86,7 @@ export class Connection {
   slot: "no" | "maybe" | undefined;
   /** The reasons that it has been given never to be used again. */
   readonly dooms = new Set<CloseReason>();
-  /** What its connect or setup failed with, until a caller is told. */
+  /** What its connect or hooks failed with. */
   failures: unknown[] = [];
   hook: { name: Hook; since: number; signal: AbortSignal } | undefined;
   /** The hook may have ended, and yet time out before the pool hears of it. */
@@ -64,6 +95,14 @@ export class Connection {
   passedAt: { [H in Hook]?: number } = {};
   grant: Grant | undefined;
   uses = 0;
+  /** When the hooks that it is in, or was last in, began to run. */
+  hooksSince = Infinity;
+  /** When its connect was called off. */
+  abortedAt = Infinity;
+  /** Whether nobody was left waiting while its connect was still young. */
+  wasDeserted = false;
+  /** When its connect and setup had ended well. Unlike `readyAt`, it needs no event. */
+  workedAt = Infinity;
   readyAt = Infinity;
   unusedSince = Infinity;
   closedAt = Infinity;
@@ -84,12 +123,14 @@ export class Connection {
 export interface Grant {
   readonly connection: Connection;
   readonly order: number;
+  readonly round: number;
   readonly at: number;
   readonly waitMs: number;
   holder?: Caller;
   /** What its holder has asked for, and what the pool says happened. */
   asked?: Outcome;
   outcome?: Outcome;
+  endedAt?: number;
   isLeakReported?: boolean;
 }
 
@@ -101,24 +142,26 @@ export interface Caller {
   readonly round: number;
   readonly askedAt: number;
   readonly timeoutMs: number;
+  readonly priority: number;
   readonly signal: Signal | undefined;
   /** Made from the user's code inside the pool, so it may start later. */
   readonly isNested: boolean;
   readonly isAfterClose: boolean;
   /** Whether the pool was closed by the time that the call returned. */
   metClose?: boolean;
-  /** The connects that it may start, and which has been put down to each. */
-  readonly attempts: Attempt[];
   overdueAt?: number;
   /** "lease", "aborted", or the name of its error. */
   result?: string;
+  answeredAt?: number;
+  /** Set from the call of `prepare` until the caller hears how it went. */
+  preparation?: {
+    readonly connection: Connection;
+    readonly since: number;
+    readonly signal: AbortSignal;
+    hasPassed: boolean;
+  };
   lease?: Lease<Connection>;
   grant?: Grant;
-}
-
-export interface Attempt {
-  /** The attempts that the connect put down to this one could also have been. */
-  rivals?: Attempt[];
 }
 
 /** A signal that counts its listeners. */
@@ -161,6 +204,10 @@ export class Records {
   round = 0;
   /** The actions, timers and freezes of this round. */
   causes = 0;
+  /** From then on, the scripts no longer apply, and leases are short. */
+  isHealed = false;
+  /** When the process last woke from a freeze of a second or more. */
+  thawedAt = -Infinity;
 
   constructor(readonly scenario: Scenario, readonly clock: Clock) {}
 
@@ -170,6 +217,12 @@ export class Records {
 
   get maxTotal(): number {
     return this.scenario.map?.maxTotalConnections ?? Infinity;
+  }
+
+  /** Whether a caller has waited, in this instant, for a slot that `site` holds. */
+  isWanted(site: Site): boolean {
+    const rivals = this.maxTotal < Infinity ? this.sites : [site];
+    return rivals.some((each) => each.countRecent(this.now) > 0);
   }
 
   /** Logs a fact, and returns its place in the order of all facts. */

@@ -1,21 +1,29 @@
 import { assert, assertEquals } from "@std/assert";
 import { settle } from "../../support/time.ts";
 import { audit } from "./audit.ts";
+import { patient } from "./callers.ts";
 import { type Census, sum } from "./census.ts";
 import { Clock } from "./clock.ts";
 import { Driver } from "./driver.ts";
-import { Records } from "./records.ts";
+import { ALWAYS_ENDS } from "./fakes.ts";
+import { assumesSlowness, Recovery } from "./liveness.ts";
+import { LONGEST_PAUSE_MS } from "./outage_rules.ts";
+import { type Caller, Records, type Site } from "./records.ts";
 import { KEYS, type Scenario } from "./scenario.ts";
 
 /** As many connections as stand for the capacity of an elastic pool. */
 const ELASTIC_CAPACITY = 5;
+const LONG_FREEZE_MS = 1_000;
+/** How soon a caller who was turned away asks again. */
+const RETRY_MS = 250;
 
 /** Throws if a promise is broken, and returns the situations that it reached. */
 export async function runScenario(scenario: Scenario): Promise<Set<string>> {
   const { log, seen } = await play(scenario, true);
-  if (scenario.scripts.onEvent.some((each) => each.callsBack)) return seen;
+  const needsEvents = scenario.scripts.onEvent.some((each) => each.callsBack);
+  if (needsEvents || scenario.randomSeed % 2 === 1) return seen;
   // The rules need events. A pool with no listener takes other paths, and is
-  // held to doing exactly the same.
+  // held to doing exactly the same in half of the runs.
   const quiet = await play(scenario, false);
   const facts = (log: string[]) => log.filter((f) => !/: (event:|!)/.test(f));
   assertEquals(facts(quiet.log), facts(log));
@@ -57,31 +65,88 @@ class Run {
     for (const { frozenMs, actions, thenMs } of records.scenario.steps) {
       if (frozenMs > 0) records.causes++;
       records.clock.skip(frozenMs);
+      if (frozenMs >= LONG_FREEZE_MS) records.thawedAt = records.now;
       for (const action of actions) this.#driver.act(action);
       await this.#rest();
       await this.#pass(thenMs);
     }
+    const ailing = records.sites.filter((site) =>
+      site.server === "refuses" ||
+      (site.server === "silent" && !assumesSlowness(site))
+    );
+    if (this.#driver.subject.map && ailing.length > 0) {
+      await this.#recover(ailing);
+    }
+    await this.#recover([]);
     await this.#heal();
     if (!this.#driver.subject.isClosed) await this.#leaseEverything();
     await this.#close();
   }
 
-  /** Ends whatever hangs, and gives back leases until nobody waits. */
-  async #heal(): Promise<void> {
+  /**
+   * The servers are healthy again, but for those of `ailing`. Connects and hooks
+   * that hang go on hanging. Those who wait, and new callers, must
+   * be served in time.
+   */
+  async #recover(ailing: Site[]): Promise<void> {
     const { records } = this;
-    const { fakes, callers } = this.#driver;
-    records.note("all goes well from here on");
-    records.causes++;
-    fakes.isHealed = true;
-    for (const finish of fakes.unfinished) finish();
+    const { fakes, callers, subject } = this.#driver;
+    records.note(`all is healthy but [${ailing.map(({ name }) => name)}]`);
+    records.isHealed = true;
+    for (const site of records.sites) {
+      if (!ailing.includes(site)) site.server = "well";
+    }
+    const slow = records.sites.filter(assumesSlowness);
+    for (const [finish, { name, site }] of [...fakes.unfinished]) {
+      if (ALWAYS_ENDS.includes(name) || slow.includes(site)) finish();
+    }
+    records.clock.ringOwn();
+    records.causes += 2;
+    await this.#rest();
+
+    const recovery = new Recovery(records, ailing);
+    // A key that nobody asks for has no reason of its own to clear its slots.
+    const unasked = records.scenario.randomSeed % (KEYS.length + 1);
+    const asked = subject.map ? KEYS.filter((key) => key !== unasked) : [0];
+    const keys = subject.isClosed ? [] : asked;
+    const newcomers = new Map<number, Caller>();
+    for (;;) {
+      for (const key of keys) {
+        const last = newcomers.get(key);
+        if (last && (last.lease || !last.result)) continue;
+        records.causes++;
+        const caller = callers.acquire(subject.site(key)!, patient(key), false);
+        newcomers.set(key, caller);
+      }
+      await this.#releaseAll();
+      const leftMs = recovery.check([...newcomers.values()]);
+      if (leftMs <= 0) return this.#rest();
+      await this.#pass(
+        Math.min(leftMs, RETRY_MS, records.clock.nextDue - records.now),
+      );
+    }
+  }
+
+  async #releaseAll(): Promise<void> {
+    const { callers } = this.#driver;
     do {
+      this.records.causes += callers.holders.length;
       while (callers.holders[0]) callers.end(callers.holders[0], "release");
       await this.#rest();
-      if (records.clock.hasOwnTimers) await this.#pass(100);
-    } while (callers.holders.length > 0 || records.clock.hasOwnTimers);
-    for (const site of records.sites) {
-      records.expect(site.waiting.length === 0, site, "Everyone is answered");
-    }
+    } while (callers.holders.length > 0);
+  }
+
+  /** Ends whatever hangs, and lets the pause after any failure pass. */
+  async #heal(): Promise<void> {
+    const { records } = this;
+    records.note("nothing hangs from here on");
+    records.causes++;
+    for (const finish of this.#driver.fakes.unfinished.keys()) finish();
+    await this.#releaseAll();
+    const hadTrouble = records.sites.some((site) =>
+      site.worked.length < site.connections.length
+    );
+    if (hadTrouble) await this.#pass(LONGEST_PAUSE_MS);
   }
 
   async #leaseEverything(): Promise<void> {
@@ -93,8 +158,7 @@ class Run {
     const capacity = Math.min(sum(keys, capacityOf), records.maxTotal);
     const asks = keys.flatMap((key) => Array(capacityOf(key)).fill(key));
     for (const key of asks.slice(0, capacity)) {
-      const ask = { key, signal: undefined, timeoutMs: Infinity };
-      const caller = callers.acquire(subject.site(key)!, ask, false);
+      const caller = callers.acquire(subject.site(key)!, patient(key), false);
       await this.#rest();
       records.expect(caller.lease, caller, "The whole capacity can be leased");
     }

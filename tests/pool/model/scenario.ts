@@ -21,6 +21,7 @@ const wait = {
   // Signals 0 and 1 are shared, until they abort.
   signal: anyOf(undefined, undefined, "own", 0, 1),
   timeoutMs: anyOf(undefined, undefined, undefined, 0, 10, 100, 2 ** 32, NEVER),
+  priority: anyOf(undefined, undefined, undefined, undefined, 0, 1, 2, -1),
 };
 const graceMs = anyOf(0, 10, 100, 1000, NEVER);
 
@@ -48,6 +49,8 @@ const action = fc.oneof(
   kind(3, "spoil", { pick }),
   kind(4, "finish", { pick }),
   kind(4, "ring", {}),
+  // It overrides the scripts, so that trouble lasts.
+  kind(6, "server", { key, state: anyOf("well", "refuses", "silent") }),
   kind(5, "resize", { key, max: anyOf(1, 2, 3, 4, NEVER) }),
   kind(4, "invalidate", { key }),
   kind(2, "delete", { key, graceMs }),
@@ -58,7 +61,21 @@ export type Action = ValueOf<typeof action>;
 /** How one call of the user's code goes. "refuse" is a `false`, or a failure. */
 const behaviour = record({
   result: anyOf("ok", "ok", "ok", "ok", "ok", "ok", "fail", "refuse"),
-  takes: anyOf("sync", "sync", 0, 0, 0, 10, 10, 50, 100, 400, NEVER),
+  takes: anyOf(
+    "sync",
+    "sync",
+    "sync",
+    0,
+    0,
+    0,
+    10,
+    10,
+    50,
+    100,
+    400,
+    1500,
+    NEVER,
+  ),
   obeysSignal: fc.boolean(),
   callsBack: fc.oneof(
     { weight: 5, arbitrary: fc.constant(undefined) },
@@ -80,6 +97,9 @@ const limits = record({
   timeoutAction: anyOf("fail", "fail", "new"),
   maxOverflow: anyOf(undefined, undefined, 0, 1, NEVER),
   connectTimeoutMs: anyOf(NEVER, 30_000, 300, 50),
+  retryConnect: anyOf(false, false, true, "script"),
+  maxConnecting: anyOf(NEVER, NEVER, NEVER, 1, 2),
+  queueOrder: anyOf("fifo", "fifo", "adaptive"),
   closeTimeoutMs: anyOf(NEVER, 5000, 100, 20),
   leaseOrder: anyOf("lifo", "fifo"),
   idleTimeoutMs: anyOf(NEVER, 60_000, 300, 100),
@@ -99,10 +119,10 @@ export type Limits = ValueOf<typeof limits>;
 
 const step = record({
   /** Time that passes first with no timer firing, as in a frozen process. */
-  frozenMs: anyOf(0, 0, 0, 0, 0, 0, 0, 0, 0, 10, 100, 400),
+  frozenMs: anyOf(0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 10, 100, 400, 1200),
   /** These share one tick. */
   actions: fc.array(action, { minLength: 1, maxLength: 3 }),
-  thenMs: anyOf(0, 0, 0, 0, 0, 1, 10, 10, 50, 100, 300),
+  thenMs: anyOf(0, 0, 0, 0, 0, 1, 10, 10, 50, 100, 300, 1100),
 });
 
 const mapLimits = record({
@@ -121,8 +141,13 @@ export function scenarios(subject: "Pool" | "PoolMap") {
       connect: script,
       close: script,
       onEvent: script,
+      retryConnect: script,
       isReusable: optionalScript,
       setup: optionalScript,
+      prepare: fc.oneof(
+        { weight: 3, arbitrary: fc.constant(undefined) },
+        { weight: 1, arbitrary: script },
+      ),
       reset: optionalScript,
       healthCheck: optionalScript,
     }),

@@ -12,7 +12,12 @@ export class Subject {
   constructor(readonly records: Records, fakes: Fakes) {
     const optionsFor = (key: number) => {
       const site = this.#sites.get(key)!;
-      return { ...site.limits, ...fakes.hooks(site), name: site.name };
+      return {
+        ...site.limits,
+        ...fakes.hooks(site),
+        retryConnect: fakes.retryConnect(site),
+        name: site.name,
+      };
     };
     const transportFor = (key: number) =>
       fakes.transport(this.#sites.get(key)!);

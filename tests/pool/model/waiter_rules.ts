@@ -1,9 +1,16 @@
 // Who may still be waiting when the pool is at rest.
-import { type Census, sum } from "./census.ts";
+import { type Census, HUNG_MS, sum } from "./census.ts";
+import { PATIENCE_MS } from "./connect_rules.ts";
+import { auditOrder, mayBeOverdue } from "./order_rules.ts";
+import {
+  auditOutage,
+  LONGEST_PAUSE_MS,
+  pace,
+  stretch,
+} from "./outage_rules.ts";
+import { auditPreparation } from "./prepare_rules.ts";
 import type { Caller, Records } from "./records.ts";
 import { KEYS } from "./scenario.ts";
-
-const MIN_PATIENCE_MS = 250;
 
 export function auditWaiters(
   records: Records,
@@ -11,13 +18,19 @@ export function auditWaiters(
   all: Census[],
   before: Census[] | undefined,
 ): void {
-  const { site, waiting } = census;
+  const { now } = records;
+  const { site, waiting, opening } = census;
+  auditOrder(records, site);
+  auditOutage(records, census);
   for (const caller of waiting) auditDeadline(records, caller);
-  for (const caller of site.callers) {
-    if (caller.grant?.at === records.now) auditOrder(records, caller);
-  }
+  for (const caller of site.callers) auditPreparation(records, caller);
   if (before) auditAdmission(records, before, all.indexOf(census));
-  if (waiting.length > 0) auditProvision(records, census, all);
+  if (waiting.length > 0) return auditProvision(records, census, all);
+  site.emptyAt = now;
+  for (const each of opening) {
+    const age = now - each.startedAt;
+    each.wasDeserted ||= age > 0 && age < PATIENCE_MS;
+  }
 }
 
 function auditDeadline(records: Records, caller: Caller): void {
@@ -34,24 +47,6 @@ function auditDeadline(records: Records, caller: Caller): void {
   expect(now < caller.overdueAt + workMs, "An overdue caller's wait ends");
 }
 
-function mayBeOverdue({ timeoutMs, site }: Caller): boolean {
-  return timeoutMs === 0 || site.limits.timeoutAction === "new";
-}
-
-function auditOrder(records: Records, served: Caller): void {
-  const grant = served.grant!;
-  if (mayBeOverdue(served) && grant.waitMs >= served.timeoutMs) return;
-  for (const other of served.site.callers) {
-    if (other === served) return;
-    if (other.isNested && other.round === served.round) continue;
-    records.expect(
-      other.result && (other.grant?.order ?? 0) < grant.order,
-      served,
-      "Waiters are served first come, first served",
-    );
-  }
-}
-
 /** Judges a caller who was alone in its round, and so met a known state. */
 function auditAdmission(records: Records, before: Census[], index: number) {
   const { site, waiting, live, leased, idle, most } = before[index];
@@ -65,11 +60,15 @@ function auditAdmission(records: Records, before: Census[], index: number) {
     caller.result === "AcquireTimeoutError";
 
   if (caller.result === "nothing") {
-    const { healthCheck, isReusable } = records.scenario.scripts;
-    if (healthCheck || isReusable) return;
+    const { healthCheck, isReusable, prepare } = records.scenario.scripts;
+    if (healthCheck || isReusable || prepare) return;
     expect(idle.length === 0, "tryAcquire takes an idle connection");
   } else if (most < site.max && sum(before, (c) => c.most) < records.maxTotal) {
-    expect(waiting.length > 0 || !isTurnedAway, "A free slot connects");
+    const hasFailed = site.failedAt === records.now;
+    expect(
+      waiting.length > 0 || !isTurnedAway || hasFailed,
+      "A free slot connects",
+    );
   } else if (leased.length === live.length && leased.length >= site.max) {
     if (caller.timeoutMs > 0) {
       expect(isTurnedAway === waiting.length >= maxPending, "maxPending holds");
@@ -92,39 +91,35 @@ function auditProvision(records: Records, census: Census, all: Census[]) {
       "No caller waits while a usable connection is idle",
     );
   }
-  if (census.most >= site.max) return;
+  if (opening.some((each) => each.wasDeserted)) {
+    records.seen.add("shared connect");
+  }
   if (sum(all, (each) => each.most) >= records.maxTotal) return;
-  expect(
-    waiting.length <= opening.length + checks,
-    "No caller waits while a slot is free",
-  );
-  // These came after the last connect began, so none of them has its own.
-  const lastStart = site.connections.at(-1)?.startedAt ?? -1;
-  const guests = waiting.filter((caller) => caller.askedAt > lastStart);
-  const patienceMs = Math.max(
-    MIN_PATIENCE_MS,
-    ...site.connections.map(({ readyAt, startedAt }) =>
-      readyAt <= now ? 2 * (readyAt - startedAt) : 0
-    ),
-  );
-  const young = opening.filter((each) => now < each.startedAt + patienceMs);
-  if (guests.length > 0 && young.length > 0) records.seen.add("shared connect");
-  expect(
-    guests.length <= young.length + checks,
-    "No caller counts for long on a connect that is not its own",
-  );
+  expect(wants(census, now) === 0, "No caller waits while a slot is free");
 }
 
-/** The connects that a pool surely needs, and has room for under its own cap. */
-function wants({ site, waiting, opening, checks, most }: Census): number {
-  const unprovided = waiting.length - opening.length - checks;
-  return Math.max(0, Math.min(unprovided, site.max - most));
+/** The connects that a pool surely needs, and may start under its own limits. */
+function wants(census: Census, now: number): number {
+  const { site, waiting, opening, inHook, most } = census;
+  if (waiting.length === 0) return 0;
+  // Nobody counts for long on a check, or on a connect whose callers have left.
+  const patienceMs = stretch(site, PATIENCE_MS);
+  const connects = opening.filter(({ startedAt, wasDeserted }) =>
+    now < startedAt + (wasDeserted ? patienceMs : stretch(site, HUNG_MS))
+  );
+  const checks = inHook.filter(({ hook }) =>
+    hook!.name === "healthCheck" && now < hook!.since + patienceMs
+  );
+  const unprovided = waiting.length - connects.length - checks.length;
+  return Math.max(0, Math.min(unprovided, site.max - most, pace(census, now)));
 }
 
 export function auditKeys(records: Records, all: Census[], before: Census[]) {
+  const { now } = records;
   const closing = sum(all, (each) => each.closing);
   records.expect(
-    all.every((each) => each.idle.length === 0) || sum(all, wants) <= closing,
+    all.every((each) => each.idle.length === 0) ||
+      sum(all, (each) => wants(each, now)) <= closing,
     { name: "all pools" },
     "An idle connection makes way for a waiter of another key",
   );
@@ -135,7 +130,8 @@ export function auditKeys(records: Records, all: Census[], before: Census[]) {
       outcome && connection.phase === "open"
     );
   const isStarving = (each: Census | undefined) =>
-    each !== undefined && each.most === 0 && wants(each) > 0;
+    each !== undefined && each.most === 0 && wants(each, now) > 0 &&
+    now >= each.site.failedAt + 2 * LONGEST_PAUSE_MS;
   const wasClosing = closing + sum(before, (each) => each.closing) > 0;
   for (const [index, census] of all.entries()) {
     const { site } = census;

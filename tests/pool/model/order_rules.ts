@@ -1,0 +1,46 @@
+// Whose turn it is.
+import type { Caller, Grant, Records, Site } from "./records.ts";
+
+/** An adaptive queue that has stood for this long serves the newest first. */
+const STANDING_MS = 100;
+
+export function mayBeOverdue({ timeoutMs, site }: Caller): boolean {
+  return timeoutMs === 0 || site.limits.timeoutAction === "new";
+}
+
+export function auditOrder(records: Records, site: Site): void {
+  for (const served of site.callers) {
+    const { grant } = served;
+    if (grant?.round !== records.round) continue;
+    for (const other of site.callers) {
+      if (wasPassedOver(other, grant)) compare(records, served, other);
+    }
+  }
+}
+
+function wasPassedOver(caller: Caller, { order, round }: Grant): boolean {
+  if (caller.order > order || (caller.isNested && caller.round === round)) {
+    return false;
+  }
+  return !caller.result || (caller.grant?.order ?? 0) > order;
+}
+
+function compare(records: Records, served: Caller, other: Caller): void {
+  const { now, seen } = records;
+  const { site } = served;
+  const expect = (holds: unknown, promise: string) =>
+    records.expect(holds, served, promise);
+  if (mayBeOverdue(served) && now >= served.askedAt + served.timeoutMs) return;
+  expect(other.overdueAt === undefined, "A caller past its deadline is first");
+  expect(served.priority >= other.priority, "A higher priority goes first");
+  if (served.priority > other.priority) return void seen.add("priority");
+
+  const [older, newer] = [served, other].sort((a, b) => a.order - b.order);
+  if (older.isNested && older.round === newer.round) return;
+  if (site.limits.queueOrder === "fifo" || now < site.emptyAt + STANDING_MS) {
+    expect(served === older, "Waiters are served first come, first served");
+  } else if (now >= older.askedAt + STANDING_MS) {
+    seen.add("newest first");
+    expect(served === newer, "A standing adaptive queue serves the newest");
+  }
+}
