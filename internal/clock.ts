@@ -2,6 +2,8 @@ import { runtime } from "./workerd/mod.ts";
 
 /** The two clocks are read one after the other, so they never quite agree. */
 const TOLERANCE_MS = 20;
+/** Runtimes round, and may ring a timer this much early. */
+const EARLY_RING_MS = 4;
 
 // Fields, because storing a time in a variable allocates. So does storing any
 // number above 2^31, which is why the clock starts at 0.
@@ -11,6 +13,8 @@ const last = {
   Date,
   setTimeout: globalThis.setTimeout,
 };
+
+const realSetTimeout = isDateFake() ? undefined : globalThis.setTimeout;
 
 /** What `now()` found at its last call. Only this file changes it. */
 export const clock = {
@@ -46,6 +50,12 @@ export function noticeFakeTimers(): void {
   if (setTimeout !== last.setTimeout) advance(Date.now());
 }
 
+/** A timer for `due` has rung. If the clock has not come that far, a test has stopped it. */
+export function catchUp(due: number): void {
+  const isBehind = due - now() > EARLY_RING_MS;
+  if (isBehind && runtime.sharesTime) clock.elapsedMs = Math.ceil(due);
+}
+
 function advance(wall: number): void {
   const step = wall - last.wall;
   last.wall = wall;
@@ -59,7 +69,8 @@ function advance(wall: number): void {
     last.Date = Date;
     last.setTimeout = setTimeout;
     clock.epoch++;
-    clock.isFake = isDateFake();
+    // Some programs wrap `Date` for good, and leave timers alone.
+    clock.isFake = isDateFake() && setTimeout !== realSetTimeout;
     elapsed = 0;
   } else if (step < 0 || Math.abs(step - measured) > TOLERANCE_MS) {
     // Some fake timers move `Date` alone. Those of Jest and Vitest mark what

@@ -1,4 +1,4 @@
-import { clock, now } from "./clock.ts";
+import { catchUp, clock, now } from "./clock.ts";
 import { detach } from "./detach.ts";
 import { runtime, type TimerHandle } from "./workerd/mod.ts";
 
@@ -95,8 +95,9 @@ export class Timer {
       if (delay > MAX_DELAY_MS) return this.#start();
       this.#handle = undefined;
       this.#due = Infinity;
-      // The delay has passed, even if a test has stopped the clock.
-      this.ring(Math.max(now(), due));
+      const time = now();
+      if (!this.isStale) catchUp(due);
+      this.ring(Math.max(time, due));
     };
     this.#noteClock();
     this.#clear = runtime.getClearTimeout();

@@ -88,7 +88,7 @@ export class Dispatcher {
         strayed: () => membership?.onStray(),
       },
     );
-    const hungWork: HungWork = new HungWork(slots, queue, lifecycle);
+    const hungWork: HungWork = new HungWork(settings, slots, queue, lifecycle);
     const housekeeper = this.#housekeeper = new Housekeeper(
       settings,
       slots,
@@ -281,6 +281,7 @@ export class Dispatcher {
 
   #passed(slot: Slot, wasChecked: boolean): void {
     const time = now();
+    this.#connector.hungWork.noteHooks(slot, time);
     if (!this.#housekeeper.vet(slot, time)) return;
     slot.checkedAt = time;
     if (wasChecked) this.#offer(slot, time);
@@ -325,6 +326,8 @@ export class Dispatcher {
 
   readonly #lessor: Lessor<Slot> = {
     leaked: (slot, origin) => this.reporter.leak(slot, origin, now()),
+    isSound: (slot) =>
+      slot.retired?.reason !== "evicted" && this.#lifecycle.isReusable(slot),
     ended: (slot, outcome) => {
       const time = this.#usedAt = now();
       const isOutermost = this.#steps.begin();

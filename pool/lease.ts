@@ -40,6 +40,8 @@ interface Held {
 export interface Lessor<S extends Held = Held> {
   ended(slot: S, outcome: Outcome): void;
   leaked(slot: S, origin: Error): void;
+  /** Whether its connection is alive, with nothing unread. */
+  isSound(slot: S): boolean;
 }
 
 /**
@@ -110,6 +112,11 @@ export class SlotLease implements Lease<unknown> {
   static reportLeak(lease: Lease<unknown>, origin: Error): void {
     const own = lease as SlotLease;
     if (own.#slot) own.#lessor.leaked(own.#slot, origin);
+  }
+
+  static isSound(lease: Lease<unknown>): boolean {
+    const own = lease as SlotLease;
+    return own.#slot !== undefined && own.#lessor.isSound(own.#slot);
   }
 
   static hasEnded(lease: Lease<unknown>): boolean {

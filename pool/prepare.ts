@@ -3,6 +3,7 @@ import { now } from "../internal/clock.ts";
 import { throwToCaller } from "../internal/stack.ts";
 import { Timer } from "../internal/timer.ts";
 import { runtime } from "../internal/workerd/mod.ts";
+import { PoolError } from "./errors.ts";
 import { type Lease, SlotLease } from "./lease.ts";
 import { timedOut } from "./lifecycle.ts";
 import type { AcquireOptions, Settings } from "./options.ts";
@@ -49,9 +50,14 @@ export async function prepareLease(
       context.signal,
     );
     context.signal.throwIfAborted();
-    // It throws if another request has just taken the lease back.
+    const isSound = SlotLease.isSound(lease);
+    // It throws if the lease has just been taken back.
     void lease.connection;
-    return lease;
+    if (isSound) return lease;
+    throw new PoolError(
+      "Cannot use connection: it died in prepare, or prepare left it unfit " +
+        "for use, as by unread input",
+    );
   } catch (error) {
     lease.discard(error);
     const isOurs = error === controller.signal.reason && !signal?.aborted;

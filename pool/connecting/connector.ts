@@ -60,7 +60,7 @@ export class Connector {
     for (;;) {
       while (!this.share && this.#wanted > 0) this.open();
       if (this.#queue.size <= slots.expected || !this.#isFull) return;
-      const slot = this.hungWork.nextToGiveUp(time);
+      const slot = this.hungWork.nextToGiveUp(time, !!this.share?.cap.isFull);
       if (!slot) return;
       // Another key, whose server may answer, has the better use for the slot.
       this.share?.cap.endTurn(this.share);
@@ -157,7 +157,7 @@ export class Connector {
     if (this.#queue.size === 0 && first && !first.isExpected) return first;
     // A key whose server is silent keeps its oldest connect and its latest.
     if (first?.next?.isHung && first.next !== last) return first.next;
-    return this.hungWork.nextToGiveUp(now());
+    return this.hungWork.nextToGiveUp(now(), true);
   }
 
   /** Slots that others are closing for this pool, if its own cap has room. */

@@ -33,6 +33,7 @@ export class Outage {
   #unjudged: ConnectError | undefined;
   /** When the latest attempt began, of those that have failed. */
   #triedAt = -Infinity;
+  #isFirstFailure = false;
 
   constructor(settings: Settings, slots: Slots, queue: Queue, steps: Steps) {
     this.#settings = settings;
@@ -46,6 +47,7 @@ export class Outage {
 
   noteFailure(error: ConnectError, startedAt: number, time: number): void {
     this.#triedAt = Math.max(this.#triedAt, startedAt);
+    this.#isFirstFailure = !this.isOn;
     this.isOn = this.isPaused = true;
     this.#unjudged = error;
     this.#backoff.fail(time);
@@ -75,7 +77,11 @@ export class Outage {
       (opening.size + checking.size > 0
         ? Math.max(movedAt, this.#queue.busySince)
         : movedAt);
-    const isHopeless = open + opening.size === 0 || time >= hopeEnds;
+    // One slip must not fail a whole queue that was being served until now.
+    const { size, busySince } = this.#queue;
+    const mayBeSlip = this.#isFirstFailure && size > 1 && busySince < movedAt;
+    const isHopeless = (open + opening.size === 0 && !mayBeSlip) ||
+      time >= hopeEnds;
     // It takes a failure to reject a waiter, so one must be due by then.
     if (!isHopeless && hopeEnds < this.#backoff.until) {
       this.#backoff.until = hopeEnds;

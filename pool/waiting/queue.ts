@@ -14,8 +14,12 @@ export class Queue {
   busySince = 0;
   readonly deadlines: Deadlines<Waiter>;
   /** Past their own deadline, they wait only for work that is under way. */
-  readonly overdue: Level = { priority: Infinity, waiters: new List() };
-  readonly #usual: Level = { priority: 0, waiters: new List() };
+  readonly overdue: Level = {
+    priority: Infinity,
+    waiters: new List(),
+    busySince: 0,
+  };
+  readonly #usual: Level = { priority: 0, waiters: new List(), busySince: 0 };
   /** Highest first. Only the usual one stays when it is empty. */
   readonly #levels = [this.#usual];
   readonly #isAdaptive: boolean;
@@ -38,7 +42,7 @@ export class Queue {
     let level = this.#levels[0]!;
     if (level.waiters.size === 0) level = this.#levels[1]!;
     const isNewestFirst = this.#isAdaptive && level !== this.overdue &&
-      time - this.busySince >= STANDING_MS;
+      time - level.busySince >= STANDING_MS;
     return isNewestFirst ? level.waiters.last : level.waiters.first;
   }
 
@@ -82,6 +86,7 @@ export class Queue {
 
   #enter(waiter: Waiter, priority: number, ms: number, time: number): void {
     waiter.level = priority === 0 ? this.#usual : this.#levelOf(priority);
+    if (waiter.level.waiters.size === 0) waiter.level.busySince = time;
     waiter.level.waiters.push(waiter);
     waiter.deadline = this.deadlines.add(waiter, ms, time);
   }
@@ -100,7 +105,7 @@ export class Queue {
     if (this.#levels[index]?.priority === priority) return this.#levels[index];
     const level = priority === this.overdue.priority
       ? this.overdue
-      : { priority, waiters: new List<Waiter>() };
+      : { priority, waiters: new List<Waiter>(), busySince: 0 };
     this.#levels.splice(index, 0, level);
     return level;
   }

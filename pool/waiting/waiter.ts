@@ -7,6 +7,8 @@ import type { Lease } from "../lease.ts";
 export interface Level {
   readonly priority: number;
   readonly waiters: List<Waiter>;
+  /** Since when it has not been empty. */
+  busySince: number;
 }
 
 /**

@@ -151,7 +151,17 @@ export class Fakes {
     if (!followsReset) connection.hooksSince = records.now;
     connection.hook = { name, since: records.now, signal };
     connection.lastHook = connection.hook;
+    const { site, hooksSince } = connection;
+    const noteTime = () => {
+      if (name === "setup") return;
+      site.longestHooksMs = Math.max(
+        site.longestHooksMs,
+        records.now - hooksSince,
+      );
+    };
+    signal.addEventListener("abort", noteTime);
     return this.#call(name, connection, signal, (isOk, result) => {
+      if (!signal.aborted) noteTime();
       connection.hook = undefined;
       if (isOk) {
         connection.passedAt[name] = records.now;

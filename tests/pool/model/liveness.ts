@@ -62,7 +62,10 @@ export class Recovery {
 function recoveryMs(records: Records, site: Site, ailing: Site[]): number {
   const sites = records.maxTotal < Infinity ? records.sites : [site];
   const hungMs = (each: Site) =>
-    stretch(each, HUNG_MS) * allowance(records, each);
+    Math.max(
+      stretch(each, HUNG_MS) * allowance(records, each),
+      hookAllowanceMs(each),
+    );
   const ahead = sites.filter((each) =>
     ailing.includes(each) && each.server === "silent" &&
     takeCensus(each, records.now).least === 0
@@ -85,11 +88,28 @@ function allowance({ maxTotal }: Records, site: Site): number {
   return 2 ** givenUp.length;
 }
 
+/** Hooks get twice what one has taken, whether it passed or was given up. */
+function hookAllowanceMs(site: Site): number {
+  return 2 * site.longestHooksMs;
+}
+
 /** Until a connect has worked or a caller has given up, slow is not hung. */
 export function assumesSlowness(site: Site): boolean {
   return site.worked.length === 0 &&
     !site.callers.some(({ result, askedAt, answeredAt }) =>
       (result === "aborted" || result === "AcquireTimeoutError") &&
       answeredAt! > askedAt
+    );
+}
+
+/** A pool's only connect is not restarted for a caller who may lack the time. */
+export function keepsOnlyConnect(site: Site, now: number): boolean {
+  const { maxConnecting, connectTimeoutMs } = site.limits;
+  const { closing, most } = takeCensus(site, now);
+  const isOnly = Math.min(site.max - closing, maxConnecting) <= 1 ||
+    most > site.max;
+  return isOnly &&
+    site.waiting.some(({ signal, askedAt, timeoutMs }) =>
+      signal || askedAt + timeoutMs < now + connectTimeoutMs + 60_000
     );
 }

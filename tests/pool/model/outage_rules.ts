@@ -27,7 +27,11 @@ export function noteFailure(records: Records, connection: Connection): void {
   const { now } = records;
   const { site } = connection;
   const { idle, leased, connecting } = site.pool.stats();
-  const isAlone = idle + leased + connecting === 0;
+  // A queue that was being served gets a second attempt.
+  const mayBeSlip = site.waiting.length > 1 &&
+    site.failedAt <= workedAt(site) &&
+    site.grants.some(({ endedAt = now }) => now < endedAt + CIRCULATION_MS);
+  const isAlone = idle + leased + connecting === 0 && !mayBeSlip;
   const isNew = workedAt(site) >= site.failedAt ||
     now > site.failedAt + LONGEST_PAUSE_MS;
   // Attempts that were under way together share a pause. With a connection open,
@@ -35,6 +39,7 @@ export function noteFailure(records: Records, connection: Connection): void {
   if (!isAlone || connection.startedAt <= site.failedAt) site.streak = 0;
   else site.streak = isNew ? 1 : site.streak + 1;
   if (isAlone) site.deadAt = now;
+  site.triedAt = Math.max(site.triedAt, connection.startedAt);
   site.failures.push(now);
 }
 
@@ -95,6 +100,16 @@ export function checkConnectError(
     ),
     "A ConnectError has the cause",
   );
+  expect(
+    caller.askedAt <= Math.max(
+      site.triedAt,
+      ...site.connections
+        .filter(({ failures }) => failures.length > 0).map((each) =>
+          each.startedAt
+        ),
+    ),
+    "An attempt fails nobody who came after it began",
+  );
   expect(!isRetried(site, now), "retryConnect keeps callers waiting");
   const live = site.connections.filter((each) =>
     isUnderWay(each) || (each.phase === "open" && !each.signal.aborted)
@@ -114,7 +129,8 @@ export function checkConnectError(
 
 export function auditOutage(records: Records, { site, waiting }: Census): void {
   const { now } = records;
-  if (site.failedAt !== now || !waiting.some((c) => c.askedAt < now)) return;
+  if (site.failedAt !== now) return;
+  if (!waiting.some(({ askedAt }) => askedAt < site.triedAt)) return;
   const mayRetry = site.limits.retryConnect === true || site.retriedAt === now;
   records.seen.add(mayRetry ? "retry" : "failure that rejects nobody");
   records.expect(

@@ -29,6 +29,9 @@ export function checkUnprepared(
   records.seen.add("rejected in prepare");
   expect(caller.grant?.outcome, "A failed prepare ends its lease");
   if (isRevoked || connection.failures.includes(error)) return;
+  if (/died in prepare/.test(String(error))) {
+    return expect(connection.dooms.size > 0, "A sound connection is kept");
+  }
   expect(error === signal.reason, "A caller gets the error of its prepare");
   if (error === caller.signal?.controller.signal.reason) return;
   const due = error instanceof AcquireTimeoutError

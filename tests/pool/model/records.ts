@@ -30,6 +30,10 @@ export class Site {
   // When each of these last happened.
   /** A connect failed, and left nothing open or opening. */
   deadAt = -Infinity;
+  /** The longest that the hooks of one connection have run. */
+  longestHooksMs = 0;
+  /** When the latest of the attempts that failed began. */
+  triedAt = -Infinity;
   /** The function `retryConnect` said yes, or did not. */
   retriedAt = -Infinity;
   notRetriedAt = -Infinity;

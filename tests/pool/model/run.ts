@@ -6,7 +6,7 @@ import { type Census, sum } from "./census.ts";
 import { Clock } from "./clock.ts";
 import { Driver } from "./driver.ts";
 import { ALWAYS_ENDS } from "./fakes.ts";
-import { assumesSlowness, Recovery } from "./liveness.ts";
+import { assumesSlowness, keepsOnlyConnect, Recovery } from "./liveness.ts";
 import { LONGEST_PAUSE_MS } from "./outage_rules.ts";
 import { type Caller, Records, type Site } from "./records.ts";
 import { KEYS, type Scenario } from "./scenario.ts";
@@ -96,7 +96,9 @@ class Run {
     for (const site of records.sites) {
       if (!ailing.includes(site)) site.server = "well";
     }
-    const slow = records.sites.filter(assumesSlowness);
+    const slow = records.sites.filter((site) =>
+      assumesSlowness(site) || keepsOnlyConnect(site, records.now)
+    );
     for (const [finish, { name, site }] of [...fakes.unfinished]) {
       if (ALWAYS_ENDS.includes(name) || slow.includes(site)) finish();
     }

@@ -163,3 +163,24 @@ Deno.test("a time-out says for how long a connect has had no answer", async () =
   await r.advance(3000, 6);
   assertMatch(caller.error.message, /1 connecting \(no answer for 3000 ms\)/);
 });
+
+Deno.test("a pool's only connect is not restarted for a caller who has no time for that", async () => {
+  const { signal } = new AbortController();
+  for (const options of [{ timeoutMs: 5000 }, { signal }]) {
+    let ms = 0;
+    await using r = rig({ maxConnections: 1, setup: () => ms && delay(ms) });
+    (await r.pool.acquire()).discard();
+    ms = 4500;
+    const caller = track(r.pool.acquire(options));
+    await r.advance(4500, 45);
+    assertEquals(caller.value.connection.id, 2);
+  }
+});
+
+Deno.test("a full pool learns that its hooks are slow, and stops giving them up", async () => {
+  await using r = rig({ maxConnections: 2, reset: () => delay(1300) });
+  const calls = Array.from({ length: 10 }, () => track(r.pool.use(() => {})));
+  await r.advance(7000, 70);
+  assert(calls.every(({ state }) => state === "resolved"));
+  assertEquals(r.pool.stats().created, 3);
+});

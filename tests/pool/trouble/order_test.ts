@@ -93,3 +93,17 @@ Deno.test("a failed attempt rejects nobody who came after it began", async () =>
   assert(early.error instanceof ConnectError);
   assertEquals(late.value.connection.id, 2);
 });
+
+Deno.test('"adaptive" judges each priority by its own queue', async () => {
+  await using r = rig({ maxConnections: 1, queueOrder: "adaptive" });
+  const held = await r.pool.acquire();
+  const order: number[] = [];
+  const calls = [r.pool.use(() => order.push(0))];
+  await r.advance(150);
+  for (const i of [1, 2]) {
+    calls.push(r.pool.use(() => order.push(i), { priority: 1 }));
+  }
+  held.release();
+  await Promise.all(calls);
+  assertEquals(order, [1, 2, 0]);
+});

@@ -186,3 +186,19 @@ Deno.test("maxConnecting counts a connect that was called off, until it ends", a
   await settle();
   assertEquals(r.transport.connections.length, 2);
 });
+
+Deno.test("one failed connect does not fail a queue that was being served", async () => {
+  for (const isDown of [false, true]) {
+    await using r = rig({ maxConnections: 1, maxUses: 1 });
+    const held = await r.pool.acquire();
+    const calls = [1, 2, 3].map(() => track(r.pool.use(() => {})));
+    await r.advance(5);
+    r.transport.connectError = refused;
+    held.release();
+    await settle();
+    if (!isDown) r.transport.connectError = undefined;
+    await r.advance(20);
+    const states = new Set(calls.map(({ state }) => state));
+    assertEquals([...states], [isDown ? "rejected" : "resolved"]);
+  }
+});

@@ -64,3 +64,15 @@ Deno.test("a prepare that hangs ends at its limit, the deadline, an abort or a c
   assertInstanceOf(last.error, PoolClosedError);
   assertEquals(signals.map(({ aborted }) => aborted), [true, true, true, true]);
 });
+
+Deno.test("a connection that prepare leaves dead or unfit reaches nobody", async () => {
+  await using r = rig({
+    prepare(connection) {
+      if (connection.id === 1) connection.context.evict();
+      else connection.isReusable = false;
+    },
+  });
+  await assertRejects(() => r.pool.acquire(), Error, "died in prepare");
+  await assertRejects(() => r.pool.acquire(), Error, "unfit");
+  assertEquals(r.transport.closedIds, [1, 2]);
+});

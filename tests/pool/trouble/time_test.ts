@@ -111,3 +111,42 @@ Deno.test("but they do not outlast a suspend", async () => {
   using _ = stepWallClock(HOUR);
   assertEquals(await pool.use(({ id }) => id), 2);
 });
+
+Deno.test("a step of a Date that a program has wrapped revokes no lease", async () => {
+  const Real = Date;
+  let offset = 0;
+  globalThis.Date = class extends Real {
+    static override now = () => Real.now() + offset;
+  } as DateConstructor;
+  try {
+    await using pool = new Pool(new FakeTransport(), {
+      maxLeaseMs: 60_000,
+      leakWarningMs: 1,
+      onEvent() {},
+    });
+    using lease = await pool.acquire();
+    offset = HOUR;
+    await delay(20);
+    assertEquals(lease.connection.id, 1);
+  } finally {
+    globalThis.Date = Real;
+  }
+});
+
+Deno.test("limits hold under fake timers that leave Date alone", async () => {
+  const clock = FakeTimers.install({ toFake: ["setTimeout", "clearTimeout"] });
+  try {
+    const transport = new FakeTransport();
+    transport.holdConnects = transport.obeysSignal = true;
+    await using pool = new Pool(transport, {
+      maxConnections: 1,
+      connectTimeoutMs: 3000,
+    });
+    track(pool.acquire());
+    await clock.tickAsync(3010);
+    assertEquals(pool.stats().connectErrors, 1);
+    await clock.tickAsync(50_000);
+  } finally {
+    clock.uninstall();
+  }
+});
