@@ -55,11 +55,13 @@ const BREAKS: Break[] = [
 
   // Failed connects
   ["a failed connect rejects while connections circulate", "connecting/outage.ts",
-    "isFinal: isHopeless && !isRetried", "isFinal: !isRetried && (isHopeless || opening.size === 0)"],
+    "isHopeless && !isRetried ?", "!isRetried && (isHopeless || opening.size === 0) ?"],
   ["a failed connect rejects while another is under way", "connecting/outage.ts",
     "open + opening.size === 0", "open === 0"],
   ["a dead server gives no error", "connecting/outage.ts",
-    "isFinal: isHopeless && !isRetried", "isFinal: false"],
+    "isHopeless && !isRetried ?", "false ?"],
+  ["an attempt fails callers who came after it began", "connecting/outage.ts",
+    "? this.#triedAt :", "? time :"],
   ["retryConnect is ignored", "connecting/outage.ts",
     "isHopeless && !isRetried", "isHopeless"],
   ["a retryConnect that throws says yes", "connecting/outage.ts",
@@ -97,7 +99,7 @@ const BREAKS: Break[] = [
   ["a hook is given up before it hangs", "connecting/hung_work.ts",
     "if (checking.first?.isHung)", "if (checking.first)"],
   ["a hung connect is never given up", "connecting/hung_work.ts",
-    "hadItsTime ? youngest : undefined", "undefined"],
+    "mayGo ? youngest : undefined", "undefined"],
   ["a hung connect that was called off keeps its slot", "connecting/hung_work.ts",
     "slot.state === slots.closing && !this.#mayBeSlow", "false"],
   ["a caller who gives up does not end the wait for a slow start", "waiting/admission.ts",
@@ -111,7 +113,7 @@ const BREAKS: Break[] = [
   ["priorities are ignored", "dispatcher.ts",
     "join(waiter, priority,", "join(waiter, 0,"],
   ["a caller past its deadline does not go first", "waiting/queue.ts",
-    "{ priority: Infinity,", "{ priority: -9,"],
+    "priority: Infinity,", "priority: -9,"],
   ["an adaptive queue never turns round", "waiting/queue.ts",
     "const STANDING_MS = 100;", "const STANDING_MS = Infinity;"],
   ["an adaptive queue turns round at once", "waiting/queue.ts",
@@ -125,9 +127,9 @@ const BREAKS: Break[] = [
   ["tryAcquire skips prepare", "pool.ts",
     "if (this.#settings.prepare) return undefined;", ""],
   ["minIdle connections are closed for idleness", "housekeeper.ts",
-    "open - leased.size > this.#settings.minIdle", "open > leased.size"],
+    "open - leased.size <= this.#settings.minIdle", "open <= leased.size"],
   ["minIdle spares one connection too many", "housekeeper.ts",
-    "leased.size > this.#settings.minIdle", "leased.size > (this.#settings.minIdle && this.#settings.minIdle + 1)"],
+    "leased.size <= this.#settings.minIdle", "leased.size <= (this.#settings.minIdle && this.#settings.minIdle + 1)"],
 ];
 
 /** More than `npm test` plays, so that no catch hangs on one lucky seed. */

@@ -105,9 +105,9 @@ export function assumesSlowness(site: Site): boolean {
 /** A pool's only connect is not restarted for a caller who may lack the time. */
 export function keepsOnlyConnect(site: Site, now: number): boolean {
   const { maxConnecting, connectTimeoutMs } = site.limits;
-  const { closing, most } = takeCensus(site, now);
+  const { closing, total } = site.pool.stats();
   const isOnly = Math.min(site.max - closing, maxConnecting) <= 1 ||
-    most > site.max;
+    total > site.max;
   return isOnly &&
     site.waiting.some(({ signal, askedAt, timeoutMs }) =>
       signal || askedAt + timeoutMs < now + connectTimeoutMs + 60_000
