@@ -41,8 +41,7 @@ export class Dispatcher {
   /** Whether the last dispatch had nothing to do but serve waiters. */
   #isPlain = false;
   #shutdown: Shutdown | undefined;
-  /** The call that is running now, if it may start work of its own. */
-  #caller: "acquire" | "warmup" | undefined;
+  #isStartingWarmup = false;
   /** When a caller last asked or released. */
   #usedAt = -Infinity;
 
@@ -136,24 +135,15 @@ export class Dispatcher {
     const origin = this.#origins.forLease();
     const lease = this.#leaseIdle(origin, false, time);
     if (lease && !signal) return Promise.resolve(lease);
-    if (lease) {
-      const caller = new Waiter(time, signal, origin);
-      this.#queue.handOver(caller, lease);
-      return caller.promise;
-    }
     // Looking for an idle connection may have run the user's code.
-    this.#checkMayAsk(signal);
+    if (!lease) this.#checkMayAsk(signal);
     const waiter = new Waiter(
       time,
       signal,
-      origin ?? this.#origins.forWait(time),
+      lease ? origin : origin ?? this.#origins.forWait(time),
     );
-    this.#caller = "acquire";
-    try {
-      this.#admission.join(waiter, priority, timeoutMs, onWait);
-    } finally {
-      this.#caller = undefined;
-    }
+    if (lease) this.#queue.handOver(waiter, lease);
+    else this.#admission.join(waiter, priority, timeoutMs, onWait);
     return waiter.promise;
   }
 
@@ -214,8 +204,8 @@ export class Dispatcher {
 
   /** Whether a dispatch after a lease or a release would find nothing to do. */
   get #isSettled(): boolean {
-    return this.#isPlain && (this.#queue.size === 0 ||
-      this.#slots.leased.size >= this.#settings.maxConnections);
+    return this.#isPlain &&
+      (this.#queue.size === 0 || this.#connector.isAllLeased);
   }
 
   /** Serves whoever can be served. Every change ends here. */
@@ -396,9 +386,9 @@ export class Dispatcher {
 
   #startWarmup(count: number): Promise<ConnectError | undefined> {
     const warming = this.#reserve.warmup(count, this.#usedAt = now());
-    this.#caller = "warmup";
+    this.#isStartingWarmup = true;
     this.#steps.run();
-    this.#caller = undefined;
+    this.#isStartingWarmup = false;
     return warming;
   }
 
@@ -446,8 +436,8 @@ export class Dispatcher {
    * context of the caller who happens to set it off.
    */
   #run(slot: Slot, work: () => Promise<void>, isForOthers: boolean): void {
-    const isOwn = !isForOthers || this.#caller === "warmup" ||
-      (this.#caller === "acquire" && this.#queue.size === this.#slots.expected);
+    const isOwn = !isForOthers || this.#isStartingWarmup ||
+      (this.#admission.isJoining && this.#queue.size === this.#slots.expected);
     if (this.supervisor) {
       this.supervisor.run(work, this.#lifecycle.watch(slot, work));
     } else if (isOwn) work();

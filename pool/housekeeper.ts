@@ -18,6 +18,7 @@ export class Housekeeper {
   readonly #lifecycle: Lifecycle;
   readonly #reporter: Reporter;
   readonly #hungWork: HungWork;
+  readonly #timesLeases: boolean;
 
   constructor(
     settings: Settings,
@@ -31,6 +32,8 @@ export class Housekeeper {
     this.#lifecycle = lifecycle;
     this.#reporter = reporter;
     this.#hungWork = hungWork;
+    this.#timesLeases =
+      Math.min(settings.leakWarningMs, settings.maxLeaseMs) < Infinity;
     if (settings.reset) this.releaseHooks.push("reset");
     if (settings.healthCheck && settings.healthCheckOnRelease) {
       this.releaseHooks.push("healthCheck");
@@ -97,7 +100,7 @@ export class Housekeeper {
     this.#slots.move(slot, this.#slots.leased);
     slot.since = time;
     slot.origin = origin;
-    slot.timer.ringBy(this.#leaseDue(slot));
+    if (this.#timesLeases) slot.timer.ringBy(this.#leaseDue(slot));
   }
 
   /** Acts on what is due, and sets the slot's timer for what is not. */

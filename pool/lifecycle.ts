@@ -137,9 +137,12 @@ export class Lifecycle {
   }
 
   isReusable(slot: Slot): boolean {
+    return !slot.transport.isReusable || this.#askReusable(slot);
+  }
+
+  #askReusable(slot: Slot): boolean {
     try {
-      if (!slot.transport.isReusable) return true;
-      const answer = slot.transport.isReusable(slot.connection);
+      const answer = slot.transport.isReusable!(slot.connection);
       return Boolean(atOnce("isReusable, unlike healthCheck,", answer));
     } catch (error) {
       this.#report(slot, "isReusable", error);

@@ -110,11 +110,8 @@ export class Slots {
 
   /** Puts `slot` in a state, or with `undefined` takes it out of the pool. */
   move(slot: Slot, state: List<Slot> | undefined, first = false): void {
-    if (slot.isExpected) this.setExpected(slot, false);
-    if (state !== this.closing) slot.isHung = false;
-    if (!slot.isOpen) {
-      if (state === this.closing) this.calledOff.add(slot);
-      else this.calledOff.delete(slot);
+    if (slot.state !== this.idle && slot.state !== this.leased) {
+      this.#endWork(slot, state === this.closing);
     }
     slot.state?.remove(slot);
     slot.state = state;
@@ -129,6 +126,14 @@ export class Slots {
     slot.isExpected = isExpected;
     if (isExpected) set.add(slot);
     else set.delete(slot);
+  }
+
+  #endWork(slot: Slot, isClosing: boolean): void {
+    if (slot.isExpected) this.setExpected(slot, false);
+    slot.isHung &&= isClosing;
+    if (slot.isOpen) return;
+    if (isClosing) this.calledOff.add(slot);
+    else this.calledOff.delete(slot);
   }
 
   /** A copy of the slots in some states, or in all. */

@@ -52,11 +52,15 @@ export class Connector {
     });
   }
 
+  /** The usual case under load, in which only a release can help a waiter. */
+  get isAllLeased(): boolean {
+    return this.#slots.leased.size >= this.#settings.maxConnections;
+  }
+
   /** Under a shared cap, the cap decides whose turn it is to connect. */
   openForWaiters(time: number): void {
     const slots = this.#slots;
-    // The usual case under load, in which only a release can help.
-    if (slots.leased.size >= this.#settings.maxConnections) return;
+    if (this.isAllLeased) return;
     for (;;) {
       while (!this.share && this.#wanted > 0) this.open();
       if (this.#queue.size <= slots.expected || !this.#isFull) return;

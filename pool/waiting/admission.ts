@@ -12,6 +12,8 @@ import type { Steps } from "../steps.ts";
 
 /** The bounds on waiting: who may join the queue, and how a wait ends unserved. */
 export class Admission {
+  /** Set while the running code is that of a caller who has just come. */
+  isJoining = false;
   readonly #settings: Settings;
   readonly #queue: Queue;
   readonly #steps: Steps;
@@ -40,12 +42,14 @@ export class Admission {
     onWait: OnWait<Lease<unknown>> | undefined,
   ): void {
     onWait?.(waiter, timeoutMs, this);
+    this.isJoining = true;
     this.#steps.begin();
     this.#queue.add(waiter, priority, timeoutMs || this.#backstopMs);
-    this.#steps.end(waiter.since);
+    this.#steps.end(waiter.since, this.#connector.isAllLeased);
     if (timeoutMs === 0 || this.#queue.size > this.#settings.maxPending) {
       this.#limit(waiter, timeoutMs === 0);
     }
+    this.isJoining = false;
   }
 
   /** Rejects a caller, if it still waits. */
