@@ -337,8 +337,11 @@ export class Dispatcher {
       slot.idleFrom =
       slots.releasedAt =
         time;
+    if (slot.leaseHooks && outcome === "released") {
+      slot.needsRestore = slot.leaseHooks.released(slot.connection);
+    }
     const isReady = outcome !== "detached" && this.#mayStay(slot, time) &&
-      housekeeper.releaseHooks.length === 0;
+      housekeeper.releaseHooks.length === 0 && !slot.needsRestore;
     const isWanted = isReady && this.#queue.size > 0 &&
       !housekeeper.needsCheck(slot, time);
     // The slot is in its new state before a listener can see it, or change it.

@@ -77,7 +77,10 @@ export class Housekeeper {
   /** Runs the `releaseHooks` on a slot that is in `checking`. */
   afterRelease(slot: Slot, time: number): void {
     this.#hungWork.watch(slot, false, time);
-    this.#lifecycle.inspect(slot, this.releaseHooks, false);
+    const hooks = slot.needsRestore && !this.#settings.reset
+      ? ["reset" as const, ...this.releaseHooks]
+      : this.releaseHooks;
+    this.#lifecycle.inspect(slot, hooks, false);
   }
 
   /** Closes the idle connections that are over `maxIdle`. */
@@ -101,6 +104,7 @@ export class Housekeeper {
     slot.since = time;
     slot.origin = origin;
     if (this.#timesLeases) slot.timer.ringBy(this.#leaseDue(slot));
+    slot.leaseHooks?.leased(slot.connection);
   }
 
   /** Acts on what is due, and sets the slot's timer for what is not. */

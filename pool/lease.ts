@@ -1,7 +1,9 @@
 import { atOnce } from "../internal/check.ts";
 import { DISPOSE } from "../internal/dispose.ts";
 import { LeaseError } from "./errors.ts";
+import type { UseOptions } from "./options.ts";
 import type { CloseReason } from "./reporting/events.ts";
+import type { Transport } from "./transport.ts";
 
 /**
  * The sole right to use one connection, until it is given back. Declare it with
@@ -33,6 +35,7 @@ export type Outcome = "released" | "discarded" | "detached" | "revoked";
 /** What a lease knows of its slot. */
 interface Held {
   readonly connection: unknown;
+  readonly transport: Transport<unknown>;
   retire(reason: CloseReason, cause?: unknown): void;
 }
 
@@ -119,6 +122,13 @@ export class SlotLease implements Lease<unknown> {
     return own.#slot !== undefined && own.#lessor.isSound(own.#slot);
   }
 
+  /** Whether the transport says that its connection is unharmed by `error`. */
+  static survives(lease: Lease<unknown>, error: unknown): boolean {
+    const slot = (lease as SlotLease).#slot;
+    const answer = slot?.transport.survives?.(slot.connection, error);
+    return Boolean(atOnce("survives", answer));
+  }
+
   static hasEnded(lease: Lease<unknown>): boolean {
     return !(lease as SlotLease).#slot;
   }
@@ -153,13 +163,13 @@ function endedError(ending: string): LeaseError {
 export async function useLease<C, R>(
   acquiring: Promise<Lease<C>>,
   fn: (connection: C) => R | PromiseLike<R>,
-  discardOnError: boolean | ((error: unknown) => boolean),
+  discardOnError: UseOptions["discardOnError"],
 ): Promise<R> {
   const lease = await acquiring;
   try {
     return await fn(lease.connection);
   } catch (error) {
-    if (shouldDiscard(discardOnError, error)) lease.discard(error);
+    if (shouldDiscard(lease, discardOnError, error)) lease.discard(error);
     throw error;
   } finally {
     lease.release();
@@ -167,10 +177,12 @@ export async function useLease<C, R>(
 }
 
 function shouldDiscard(
-  rule: boolean | ((error: unknown) => boolean),
+  lease: Lease<unknown>,
+  rule: UseOptions["discardOnError"],
   error: unknown,
 ): boolean {
   try {
+    if (rule === undefined) return !SlotLease.survives(lease, error);
     if (typeof rule !== "function") return rule;
     return Boolean(atOnce("discardOnError", rule(error)));
   } catch {

@@ -7,7 +7,7 @@ import type { Slot, Slots, Task } from "./slots.ts";
 import type { Steps } from "./steps.ts";
 import { type Duty, runtime } from "../internal/workerd/mod.ts";
 import { now } from "../internal/clock.ts";
-import type { PoolContext, Source } from "./transport.ts";
+import { leaseHooksOf, type PoolContext, type Source } from "./transport.ts";
 
 const LIFETIME_JITTER = 0.05;
 /** How long work that hung may take to stop. Its peer is unlikely to answer. */
@@ -76,6 +76,7 @@ export class Lifecycle {
       let setup: Source["setup"];
       slot.connection = await attempt(() => {
         ({ transport: slot.transport, setup } = this.#source());
+        slot.leaseHooks = leaseHooksOf(slot.transport);
         return this.#connect(slot, signal);
       });
       this.#created(slot);
@@ -119,9 +120,14 @@ export class Lifecycle {
         task = this.#begin(slot, name, this.#settings.healthCheckTimeoutMs);
       }
       const { signal } = task.controller = new AbortController();
-      const hook = this.#settings[name]!;
+      const hook = this.#settings[name];
       try {
-        const result = await attempt(() => hook(slot.connection, { signal }));
+        if (slot.needsRestore) {
+          await slot.leaseHooks!.restore(slot.connection);
+          if (slot.task !== task) return;
+          slot.needsRestore = false;
+        }
+        const result = await attempt(() => hook?.(slot.connection, { signal }));
         if (slot.task !== task) return;
         slot.task = undefined;
         if (name === "healthCheck" && result === false) {

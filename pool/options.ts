@@ -176,8 +176,8 @@ export interface UseOptions extends AcquireOptions {
   /** The same as `priority`, under the name that it has on `HttpClient`. */
   acquirePriority?: number;
   /**
-   * Whether a throw discards the connection, or a function that says so.
-   * @default {true}
+   * Whether a throw discards the connection, or a function that says so. By
+   * default it does, unless the transport's `survives` says that it need not.
    */
   discardOnError?: boolean | ((error: unknown) => boolean);
 }

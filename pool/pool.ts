@@ -95,7 +95,8 @@ export class Pool<C> implements AsyncDisposable {
 
   /**
    * Acquires a connection, calls `fn` with it, and releases it. If `fn` throws,
-   * the connection is discarded, unless `discardOnError` says no. The signal
+   * the connection is discarded, unless `discardOnError` or the transport's
+   * `survives` says no. The signal
    * and time-out apply to the wait only.
    *
    * @throws What `fn` or {@linkcode Pool.acquire} throws.
@@ -110,7 +111,7 @@ export class Pool<C> implements AsyncDisposable {
       return useLease(
         this.#acquire(options, options?.acquirePriority ?? options?.priority),
         fn,
-        options?.discardOnError ?? true,
+        options?.discardOnError,
       );
     } catch (error) {
       return Promise.reject(error);

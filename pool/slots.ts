@@ -3,7 +3,7 @@ import type { CloseReason } from "./reporting/events.ts";
 import type { SlotLease } from "./lease.ts";
 import { type Link, List } from "../internal/list.ts";
 import { Timer } from "../internal/timer.ts";
-import type { Transport } from "./transport.ts";
+import type { LeaseHooks, Transport } from "./transport.ts";
 
 /** A pool in which no lease has begun or ended for this long stands still. */
 export const STANDSTILL_MS = 1_000;
@@ -42,6 +42,9 @@ export class Slot implements Link<Slot> {
   connection: unknown = undefined;
   /** The transport that opened it. Set as its connect starts. */
   transport!: Transport<unknown>;
+  leaseHooks: LeaseHooks | undefined = undefined;
+  /** Whether its last holder left something for `leaseHooks.restore` to undo. */
+  needsRestore = false;
   /** The connect or hook under way. */
   task: Task | undefined = undefined;
   /** The latest work that was handed to a supervisor. */

@@ -47,6 +47,27 @@ export interface Transport<C> {
    * at every release and before every reuse, so it must be cheap and synchronous.
    */
   isReusable?(connection: C): boolean;
+  /**
+   * Whether a connection is unharmed by what the function given to `use` threw,
+   * and so is released and not discarded. `discardOnError` overrides it.
+   */
+  survives?(connection: C, error: unknown): boolean;
+}
+
+/** The hidden member by which the library's own transports follow their leases. */
+export const LEASE_HOOKS = Symbol("lease hooks");
+
+/** They must not throw. */
+export interface LeaseHooks<C = unknown> {
+  leased(connection: C): void;
+  /** Not called for a discard. Says whether it needs `restore` before any reuse. */
+  released(connection: C): boolean;
+  /** Undoes what the holder left. It runs as part of `reset`, before the user's. */
+  restore(connection: C): Promise<void>;
+}
+
+export function leaseHooksOf(transport: object): LeaseHooks | undefined {
+  return (transport as { [LEASE_HOOKS]?: LeaseHooks })[LEASE_HOOKS];
 }
 
 /** What a pool opens its next connection with. */
@@ -63,6 +84,8 @@ const TRANSPORT = withMethods(
 
 export function checkTransport<C>(transport: Transport<C>): void {
   check("create pool", "transport", transport, TRANSPORT);
-  if (transport.isReusable === undefined) return;
-  check("create pool", "transport.isReusable", transport.isReusable, FUNCTION);
+  for (const name of ["isReusable", "survives"] as const) {
+    if (transport[name] === undefined) continue;
+    check("create pool", `transport.${name}`, transport[name], FUNCTION);
+  }
 }

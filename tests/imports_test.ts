@@ -30,6 +30,7 @@ const LAYERS: Record<string, string[]> = {
   "transport/codec/": POOL,
   "transport/net/": NET,
   "transport/channel/": NET,
+  "transport/sql/": POOL,
   "transport/http/": NET,
   "transport/tcp/": CHANNEL,
   "transport/udp/": CHANNEL,

@@ -284,3 +284,27 @@ Deno.test("a time-out's cause is the last connect error, until a connect works",
   await r.advance(1);
   assertStrictEquals(late.error.cause, failure);
 });
+
+Deno.test("use keeps a connection that survives the error, unless told otherwise", async () => {
+  const cases = [
+    [() => true, undefined, 0],
+    [() => true, true, 1],
+    [() => false, undefined, 1],
+    [() => false, false, 0],
+    [() => JSON.parse("{"), undefined, 1],
+    [() => Promise.resolve(true) as never, undefined, 1],
+    [
+      (c: string, error: unknown) => c === "db" && error === "bad",
+      undefined,
+      0,
+    ],
+  ] as const;
+  for (const [survives, discardOnError, closed] of cases) {
+    await using pool = new Pool({ connect: () => "db", close() {}, survives });
+    const call = pool.use(() => Promise.reject("bad"), { discardOnError });
+    assertEquals([await assertRejects(() => call), pool.stats().closed], [
+      "bad",
+      closed,
+    ]);
+  }
+});
