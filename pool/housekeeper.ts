@@ -140,9 +140,10 @@ export class Housekeeper {
   /** `minIdle` spares a connection, unless a freeze may have made it stale. */
   #spare(slot: Slot, time: number, lateMs: number): boolean {
     const { open, leased } = this.#slots;
+    const { minIdle, keepOpen = 0 } = this.#settings;
     slot.idleFrom = time;
     // A slow hook makes it late too, and is no freeze.
-    return open - leased.size <= this.#settings.minIdle &&
+    return (open - leased.size <= minIdle || open <= keepOpen) &&
       Math.min(lateMs, time - slot.checkedAt) < FROZEN_MS;
   }
 

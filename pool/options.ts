@@ -265,16 +265,24 @@ const DEFAULTS = {
   maxLeaseMs: Infinity,
 } satisfies PoolOptions;
 
+/**
+ * The hidden option by which the idle time-out leaves so many connections open.
+ * Unlike `minIdle`, it counts leased ones too, and opens none.
+ */
+export const KEEP_OPEN = Symbol("keep open");
+
 /** A pool's options, checked and with the defaults filled in. */
 export type Settings =
   & PoolOptions
-  & Required<Pick<PoolOptions, keyof typeof DEFAULTS>>;
+  & Required<Pick<PoolOptions, keyof typeof DEFAULTS>>
+  & { keepOpen?: number };
 
 export function toSettings(options: PoolOptions): Settings {
   const settings = override<Settings>(
     DEFAULTS,
     readOptions("create pool", options, POOL_RULES),
   );
+  settings.keepOpen = (options as { [KEEP_OPEN]?: number })[KEEP_OPEN];
   for (const bound of ["maxConnections", "maxIdle"] as const) {
     if (settings.minIdle <= settings[bound]) continue;
     throw new RangeError(

@@ -27,6 +27,8 @@ interface State<C> {
   readonly session: Session<C>;
   /** From a holder's release until what it left behind has been undone. */
   isRestoring: boolean;
+  /** Until its first release, what runs on it is no former holder's. */
+  isNew: boolean;
 }
 
 /**
@@ -46,6 +48,7 @@ export function sqlTransport<C extends object>(
     released(connection) {
       const state = states.get(connection);
       if (!state) return false;
+      state.isNew = false;
       state.isRestoring = !isClean(state.session);
       if (!state.isRestoring) rest(state.session);
       return state.isRestoring;
@@ -64,14 +67,21 @@ export function sqlTransport<C extends object>(
   const transport: Transport<C> = {
     async connect(context) {
       const session = await driver.open(context);
-      states.set(session.connection, { session, isRestoring: false });
+      states.set(session.connection, {
+        session,
+        isRestoring: false,
+        isNew: true,
+      });
       rest(session);
       return session.connection;
     },
     close: (connection) => close(states.get(connection)!),
     isReusable(connection) {
-      const { session, isRestoring } = states.get(connection)!;
-      return session.isAlive && (isRestoring || isClean(session));
+      const { session, isRestoring, isNew } = states.get(connection)!;
+      if (!session.isAlive) return false;
+      // Programs set a session up with queries that they do not await.
+      if (isNew) return !session.isInTransaction;
+      return isRestoring || isClean(session);
     },
     survives(_, error) {
       for (let left = MAX_CAUSES; left > 0 && Object(error) === error; left--) {
@@ -89,6 +99,8 @@ function isClean(session: Session<unknown>): boolean {
 }
 
 async function close({ session, isRestoring }: State<unknown>): Promise<void> {
+  // The process must not exit under a caller who awaits the close.
+  if (session.isAlive) session.keepAlive(true);
   // Its holder did not await a query, which may be a COMMIT, but did not disown it.
   if (isRestoring && session.isAlive) await attempt(() => session.drained());
   if (session.isAlive && session.isBusy) {
