@@ -1,4 +1,5 @@
 import { existsSync, readdirSync } from "node:fs";
+import type { Identity } from "./certificates.ts";
 import { freePort, type Program, startProgram } from "./programs.ts";
 import { until } from "./time.ts";
 
@@ -6,6 +7,8 @@ const VERSIONS = "/usr/lib/postgresql";
 
 export interface Postgres extends AsyncDisposable {
   readonly url: string;
+  /** The folder of its Unix socket. */
+  readonly socketFolder: string;
   /** Ends every session and the server, and keeps the data. */
   stop(): Promise<void>;
   /** Stops if need be, and starts on the same port with these settings. */
@@ -13,7 +16,7 @@ export interface Postgres extends AsyncDisposable {
 }
 
 /** Starts a new cluster in a temporary folder, on a free port of 127.0.0.1. */
-export async function startPostgres(): Promise<Postgres> {
+export async function startPostgres(tls?: Identity): Promise<Postgres> {
   const bin = findPrograms();
   await using cleanup = new AsyncDisposableStack();
   // Not under TMPDIR, which may be closed to the user postgres.
@@ -21,6 +24,10 @@ export async function startPostgres(): Promise<Postgres> {
   cleanup.defer(() => Deno.remove(folder, { recursive: true }));
   const password = crypto.randomUUID();
   await Deno.writeTextFile(`${folder}/password`, password);
+  if (tls) {
+    await Deno.writeTextFile(`${folder}/cert`, tls.cert);
+    await Deno.writeTextFile(`${folder}/key`, tls.key, { mode: 0o600 });
+  }
 
   // PostgreSQL refuses to run as root. Unlike su, setpriv keeps the pid.
   const isRoot = Deno.uid() === 0;
@@ -46,8 +53,15 @@ export async function startPostgres(): Promise<Postgres> {
     `-D${folder}/data`,
     `--port=${port}`,
     "--listen_addresses=127.0.0.1",
-    "--unix_socket_directories=",
+    `--unix_socket_directories=${folder}`,
     "--fsync=off",
+    ...tls
+      ? [
+        "--ssl=on",
+        `--ssl_cert_file=${folder}/cert`,
+        `--ssl_key_file=${folder}/key`,
+      ]
+      : [],
   ];
   let program: Program | undefined;
 
@@ -79,6 +93,7 @@ export async function startPostgres(): Promise<Postgres> {
   const owned = cleanup.move();
   return {
     url: `postgres://test:${password}@127.0.0.1:${port}/postgres`,
+    socketFolder: folder,
     stop,
     restart,
     [Symbol.asyncDispose]: () => owned.disposeAsync(),

@@ -39,12 +39,12 @@ const ignore = () => {};
 /**
  * Stands in for `pg.Pool`, with its options, methods, counts and events. No caller
  * inherits another's transaction or query, and a client that dies never crashes
- * the process. Make it with `new PgPool({ Client: pg.Client, ...config })`.
+ * the process. Make it with `new PgPool({ ...config, Client: pg.Client })`.
  */
 export class PgPool<K extends PgClientClass = PgClientClass>
   extends EventEmitter {
   /** The options, with their defaults. Each new client is made from them. */
-  declare options: PgPoolConfig<K> & {
+  declare options: Omit<PgPoolConfig<K>, "onConnect"> & {
     max: number;
     min: number;
     maxUses: number;
