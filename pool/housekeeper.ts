@@ -140,10 +140,11 @@ export class Housekeeper {
   /** `minIdle` spares a connection, unless a freeze may have made it stale. */
   #spare(slot: Slot, time: number, lateMs: number): boolean {
     const { open, leased } = this.#slots;
-    const { minIdle, keepOpen = 0 } = this.#settings;
+    const isNeeded = open - leased.size <= this.#settings.minIdle ||
+      open <= (this.#settings.keepOpen ?? 0);
     slot.idleFrom = time;
     // A slow hook makes it late too, and is no freeze.
-    return (open - leased.size <= minIdle || open <= keepOpen) &&
+    return isNeeded &&
       Math.min(lateMs, time - slot.checkedAt) < FROZEN_MS;
   }
 

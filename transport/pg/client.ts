@@ -29,6 +29,7 @@ export interface Client extends EventEmitter {
   readonly secretKey: number;
   readonly readyForQuery?: boolean;
   readonly _ending: boolean;
+  readonly _queryable: boolean;
   readonly _queryQueue?: unknown[];
   /** The older name of `_queryQueue`. */
   readonly queryQueue: unknown[];

@@ -290,7 +290,9 @@ export class PgPool<K extends PgClientClass = PgClientClass>
         }
       };
       try {
-        client.query(query, values, finish);
+        // Older versions look for the callback of a Query in the second place only.
+        if (values === undefined) client.query(query, finish);
+        else client.query(query, values, finish);
       } catch (error) {
         if (isOver) throw error;
         finish(error);

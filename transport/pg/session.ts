@@ -35,12 +35,13 @@ export class PgSession implements Session<Client> {
     signal.throwIfAborted();
     const client = await untilAborted(Promise.resolve(create()), signal);
     const session = new PgSession(client, create, evict);
-    client.on("error", session.#die);
     try {
       await untilAborted(
-        new Promise<void>((resolve, reject) =>
-          client.connect((error) => error ? reject(error) : resolve())
-        ),
+        new Promise<void>((resolve, reject) => {
+          // Some failures of a login are emitted, and never called back.
+          client.on("error", (error) => reject(error));
+          client.connect((error) => error ? reject(error) : resolve());
+        }),
         signal,
       );
       session.#follow();
@@ -120,22 +121,33 @@ export class PgSession implements Session<Client> {
     });
     // A holder may have called removeAllListeners on the client.
     const guard = () => {
-      if (!client.listeners("error").includes(this.#die)) {
-        client.on("error", this.#die);
+      if (!client.listeners("error").includes(this.#onError)) {
+        client.on("error", this.#onError);
       }
     };
+    guard();
     for (const event of ["error", "errorMessage", "end"]) {
       connection.prependListener(event, guard);
     }
     connection.on("end", () => this.#die());
+    // The server's next message may have come with the first ReadyForQuery.
+    if (!client._queryable) {
+      throw new Error("Connection terminated unexpectedly");
+    }
   }
 
-  readonly #die = (error?: unknown): void => {
+  /** A socket that still works is left to say goodbye. */
+  readonly #onError = (error: unknown): void => {
+    if (this.connection._queryable) this.#evict(error);
+    else this.#die(error);
+  };
+
+  #die(error?: unknown): void {
     if (this.#isClosed) return;
     this.#isClosed = true;
     this.#wake();
     this.#evict(error);
-  };
+  }
 
   readonly #wake = (): void => {
     if (this.#waiters.length === 0) return;

@@ -168,6 +168,31 @@ export const FAULTS: Scenarios = {
     await rig.untilGone(pid);
   },
 
+  async "maxLeaseMs cancels the holder's query"(rig) {
+    const client = await rig.pool({ maxLeaseMs: 100 }).connect();
+    await assert.rejects(client.query(SLEEP));
+    await rig.untilGone(Reflect.get(client, "processID"));
+  },
+
+  async "an error that a client emits fails its connect, or evicts it"(rig) {
+    const error = new Error("emitted");
+    const pool = rig.pool();
+    const client = await pool.connect();
+    const pid = await pidOf(client);
+    client.release();
+    client.emit("error", error);
+    await rig.untilGone(pid);
+    pool.Client = class extends pg.Client {
+      constructor(config?: string | pg.ClientConfig) {
+        super(config);
+        queueMicrotask(() =>
+          this.connection.once("connect", () => this.emit("error", error))
+        );
+      }
+    };
+    await assert.rejects(pool.connect(), error);
+  },
+
   "a revoked lease's query is cancelled": (rig) => cancels(rig, {}),
   "it is cancelled over TLS": (rig) =>
     cancels(rig, { ssl: { ca: rig.target.ca } }),
