@@ -7,6 +7,7 @@ import * as http1 from "./suites/http1.ts";
 import * as load from "./suites/load.ts";
 import * as outage from "./suites/outage.ts";
 import * as pool from "./suites/pool.ts";
+import * as postgres from "./suites/postgres.ts";
 import * as stream from "./suites/stream.ts";
 import * as telemetry from "./suites/telemetry.ts";
 import * as udp from "./suites/udp.ts";
@@ -16,6 +17,7 @@ const SUITES: Record<string, () => Promise<void>> = {
   ...growth,
   ...stream,
   ...udp,
+  ...postgres,
   ...http,
   ...http1,
   ...telemetry,
