@@ -29,7 +29,8 @@ type Release = (error?: unknown, isHarmless?: boolean) => void;
 
 interface Member {
   readonly session: PgSession;
-  readonly openedAt: number;
+  /** Its first checkout, which is never before the pool starts its lifetime. */
+  firstUsedAt?: number;
   /** Whether `connect` was emitted for it, so that `remove` is due. */
   isAnnounced: boolean;
 }
@@ -137,7 +138,7 @@ export class PgPool<K extends PgClientClass = PgClientClass>
   get expiredCount(): number {
     const lifetimeMs = this.#options.maxLifetimeSeconds * 1000 || Infinity;
     return [...this.#checkedOut].filter((client) =>
-      now() - this.#members.get(client)!.openedAt >= lifetimeMs
+      now() - this.#members.get(client)!.firstUsedAt! >= lifetimeMs
     ).length;
   }
 
@@ -233,6 +234,7 @@ export class PgPool<K extends PgClientClass = PgClientClass>
         else lease.release();
       }
     };
+    this.#members.get(client)!.firstUsedAt ??= now();
     this.#checkedOut.add(client);
     this.emit("acquire", client);
     client.release = (error) => release(error);
@@ -353,7 +355,7 @@ export class PgPool<K extends PgClientClass = PgClientClass>
         },
       },
     );
-    const member = { session, openedAt: now(), isAnnounced: false };
+    const member = { session, isAnnounced: false };
     this.#members.set(session.connection, member);
     return session;
   }
