@@ -1,0 +1,166 @@
+import { untilAborted, watchAbort } from "../../internal/abort.ts";
+import type { Session } from "../sql/session.ts";
+import type { Connect, CoreConnection, PromiseConnection } from "./driver.ts";
+import { mayBeInTransaction } from "./status.ts";
+
+/** Follows one connection of mysql2, by the packets that it reads. */
+export class MysqlSession implements Session<PromiseConnection> {
+  readonly connection: PromiseConnection;
+  isInTransaction = false;
+  readonly #core: CoreConnection;
+  readonly #connect: Connect;
+  readonly #onDeath: (reason: unknown) => void;
+  /** The driver's own `end`, which `MysqlPool` replaces. */
+  readonly #quit: CoreConnection["end"];
+  readonly #closed: Promise<unknown>;
+  #isDead = false;
+  #onDrained: (() => void)[] = [];
+
+  /** `onDeath` is called once, however the connection ends. */
+  static async open(
+    connect: Connect,
+    signal: AbortSignal,
+    onDeath: (reason: unknown) => void,
+  ): Promise<MysqlSession> {
+    signal.throwIfAborted();
+    const opening = Promise.resolve(connect({ signal }))
+      .then((connection) => new MysqlSession(connection, connect, onDeath));
+    try {
+      return await untilAborted(opening, signal);
+    } catch (error) {
+      // The driver hands over nothing to close until its handshake has ended.
+      opening.then((late) => late.destroy(), () => {});
+      throw error;
+    }
+  }
+
+  private constructor(
+    connection: object,
+    connect: Connect,
+    onDeath: (reason: unknown) => void,
+  ) {
+    this.connection = connection as PromiseConnection;
+    const core = this.#core = coreOf(connection);
+    this.#connect = connect;
+    this.#onDeath = onDeath;
+    this.#quit = core.end.bind(core);
+    core.on("error", (error) => this.#die(error));
+    // The driver says nothing of a close while it has a query to fail instead.
+    core.stream.on("end", () => this.#die(lostError("The server")));
+    this.#closed = new Promise((resolve) => core.stream.on("close", resolve))
+      .then(() => this.#die(lostError("The server")));
+    this.#watchPackets();
+  }
+
+  get isAlive(): boolean {
+    const core = this.#core;
+    return !this.#isDead && !core._closing && !core.stream.destroyed;
+  }
+
+  get isBusy(): boolean {
+    const { _command, _commands, _paused } = this.#core;
+    return Boolean(_command && !_command._readsClientCharset) ||
+      _commands.length > 0 || _paused;
+  }
+
+  drained(): Promise<void> {
+    // With a command, the pause is that of a stream whose reader is behind.
+    if (this.#core._paused && !this.#core._command) this.#core.resume();
+    if (!this.isBusy || !this.isAlive) return Promise.resolve();
+    return new Promise((resolve) => this.#onDrained.push(resolve));
+  }
+
+  rollback(): Promise<unknown> {
+    return this.connection.query("ROLLBACK");
+  }
+
+  async cancel(signal: AbortSignal): Promise<void> {
+    const second = await MysqlSession.open(this.#connect, signal, () => {});
+    const unwatch = watchAbort(signal, () => second.destroy());
+    try {
+      await second.connection.query(`KILL QUERY ${this.#core.threadId}`);
+    } finally {
+      await second.end();
+      unwatch();
+    }
+  }
+
+  /** Takes no more commands, and says goodbye after those that it has. */
+  quit(callback: (error?: unknown) => void = () => {}): void {
+    this.#quit(callback);
+  }
+
+  end(): Promise<unknown> {
+    this.keepAlive(true);
+    this.quit();
+    return this.#closed;
+  }
+
+  destroy(): void {
+    const error = lostError("The pool");
+    if (this.isBusy) this.#core._handleFatalError(error);
+    else this.#core.close();
+    this.#core.stream.destroy();
+    this.#die(error);
+  }
+
+  keepAlive(on: boolean): void {
+    if (on) this.#core.stream.ref?.();
+    else this.#core.stream.unref?.();
+  }
+
+  #watchPackets(): void {
+    const core = this.#core;
+    const handlePacket = core.handlePacket;
+    core.handlePacket = (packet) => {
+      const command = core._command;
+      // The driver moves the offset as it reads, and reuses the packet.
+      const buffer = packet?.buffer;
+      const start = packet?.offset ?? 0;
+      handlePacket.call(core, packet);
+      if (core._command === command) return;
+      // A PREPARE runs nothing, and its reply only looks like an OK packet.
+      if (buffer && !command?.parameterDefinitions) {
+        this.isInTransaction = mayBeInTransaction(buffer, start);
+      }
+      if (!this.isBusy) this.#wake();
+    };
+  }
+
+  #die(reason: unknown): void {
+    if (this.#isDead) return;
+    this.#isDead = true;
+    const command = this.#core._command;
+    this.#wake();
+    this.#onDeath(reason);
+    // The driver leaves a stream of rows waiting for good, and so its holder.
+    if (command && !command.onResult && command.listenerCount("error") > 0) {
+      command.emit("error", reason);
+    }
+  }
+
+  #wake(): void {
+    if (this.#onDrained.length === 0) return;
+    for (const resolve of this.#onDrained.splice(0)) resolve();
+  }
+}
+
+function coreOf(connection: object): CoreConnection {
+  const core = (connection as Partial<PromiseConnection>)?.connection;
+  if (typeof core?.handlePacket === "function") return core;
+  // Most likely it is one with callbacks, whose errors would crash the process.
+  const other = connection as Partial<CoreConnection> | undefined;
+  other?.on?.("error", () => {});
+  other?.stream?.destroy();
+  throw new TypeError(
+    'Cannot connect: the connection must come from "mysql2/promise"',
+  );
+}
+
+/** As the driver words it, since programs look for its code. */
+function lostError(who: string): Error {
+  return Object.assign(
+    new Error(`Connection lost: ${who} closed the connection.`),
+    { code: "PROTOCOL_CONNECTION_LOST", fatal: true },
+  );
+}
