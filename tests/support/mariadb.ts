@@ -1,9 +1,10 @@
+import { createAuthority } from "./certificates.ts";
 import { freePort, type Program, startProgram } from "./programs.ts";
 
 const PACKAGE = "mariadb-server";
 
 export interface Mariadb extends AsyncDisposable {
-  /** For mysql2. The user may do anything. */
+  /** For mysql2. The user may do anything, with TLS or without. */
   readonly config: {
     host: string;
     port: number;
@@ -31,6 +32,9 @@ export async function startMariadb(): Promise<Mariadb> {
     CREATE USER IF NOT EXISTS test@'127.0.0.1' IDENTIFIED BY '${password}';
     GRANT ALL ON *.* TO test@'127.0.0.1' WITH GRANT OPTION;\n`,
   );
+  const { cert, key } = await (await createAuthority()).server();
+  await Deno.writeTextFile(`${folder}/cert.pem`, cert);
+  await Deno.writeTextFile(`${folder}/key.pem`, key);
   const common = [
     "--no-defaults",
     `--datadir=${folder}/data`,
@@ -54,6 +58,8 @@ export async function startMariadb(): Promise<Mariadb> {
         `--port=${port}`,
         "--bind-address=127.0.0.1",
         `--socket=${folder}/socket`,
+        `--ssl-cert=${folder}/cert.pem`,
+        `--ssl-key=${folder}/key.pem`,
         `--init-file=${folder}/init.sql`,
       ],
       port,

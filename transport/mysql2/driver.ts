@@ -35,6 +35,8 @@ export interface CoreConnection extends Emitter {
   readonly _command?: Command | null;
   readonly _commands: { readonly length: number };
   readonly _closing?: boolean;
+  readonly _fatalError?: unknown;
+  readonly _protocolError?: unknown;
   readonly _paused: boolean;
   _handleFatalError(error: Error): void;
   handlePacket(packet?: Packet): void;

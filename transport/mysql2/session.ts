@@ -46,9 +46,10 @@ export class MysqlSession implements Session<PromiseConnection> {
     this.#quit = core.end.bind(core);
     core.on("error", (error) => this.#die(error));
     // The driver says nothing of a close while it has a query to fail instead.
-    core.stream.on("end", () => this.#die(lostError("The server")));
+    const onLoss = () => this.#fail(lostError("The server"));
+    core.stream.on("end", onLoss);
     this.#closed = new Promise((resolve) => core.stream.on("close", resolve))
-      .then(() => this.#die(lostError("The server")));
+      .then(onLoss);
     this.#watchPackets();
   }
 
@@ -97,11 +98,12 @@ export class MysqlSession implements Session<PromiseConnection> {
   }
 
   destroy(): void {
-    const error = lostError("The pool");
-    if (this.isBusy) this.#core._handleFatalError(error);
-    else this.#core.close();
+    if (!this.isBusy) this.#core.close();
     this.#core.stream.destroy();
+    const error = lostError("The pool");
     this.#die(error);
+    // Later, since this may be inside the callback of the command to be failed.
+    queueMicrotask(() => this.#fail(error));
   }
 
   keepAlive(on: boolean): void {
@@ -127,16 +129,28 @@ export class MysqlSession implements Session<PromiseConnection> {
     };
   }
 
+  /** Has the driver tell its commands or its listeners, unless it has. */
+  #fail(error: Error): void {
+    const core = this.#core;
+    const isTold = core._fatalError || core._protocolError;
+    if (!isTold && (this.isBusy || !core._closing)) {
+      core._handleFatalError(error);
+    }
+    this.#die(error);
+  }
+
   #die(reason: unknown): void {
     if (this.#isDead) return;
     this.#isDead = true;
-    const command = this.#core._command;
     this.#wake();
     this.#onDeath(reason);
     // The driver leaves a stream of rows waiting for good, and so its holder.
-    if (command && !command.onResult && command.listenerCount("error") > 0) {
-      command.emit("error", reason);
-    }
+    queueMicrotask(() => {
+      const command = this.#core._command;
+      if (command && !command.onResult && command.listenerCount("error") > 0) {
+        command.emit("error", reason);
+      }
+    });
   }
 
   #wake(): void {

@@ -64,11 +64,16 @@ export interface MysqlCallbackPool<C> extends Pool<C>, EventEmitter {
 }
 
 /** As mysql2 declares its pool: its connection `C`, and a few methods more. */
-export type MysqlPoolOf<C> = C & {
+export type MysqlPoolOf<C> = {
+  /** Listens for an event. As in mysql2, it is given the connection with callbacks. */
+  on(
+    event: "connection" | "acquire" | "release",
+    listener: (connection: MysqlPoolConnection<C>) => unknown,
+  ): MysqlPoolOf<C>;
   /** The `Pool` inside, which also serves as mysql2's pool with callbacks. */
   pool: MysqlCallbackPool<C>;
   /** Waits for a connection. */
   getConnection(): Promise<MysqlPoolConnection<C>>;
   /** The same as `connection.release()`. */
   releaseConnection(connection: { release(): void }): void;
-};
+} & C;

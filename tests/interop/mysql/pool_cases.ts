@@ -84,6 +84,43 @@ export const POOL_CASES: Record<string, Case> = {
     assertEquals(pool.pool.stats().created, 4);
   },
 
+  async "a connection's listeners hear of a kill, once"(rig) {
+    await using pool = rig.dropIn();
+    const codes: unknown[] = [];
+    pool.on(
+      "connection",
+      (it) => it.on("error", (error) => codes.push(error.code)),
+    );
+    await rig.admin.query(`KILL ${await idOf(pool)}`);
+    await until(() => pool.pool.stats().total === 0);
+    await idOf(pool);
+    assertEquals(codes.length, 1);
+  },
+
+  async "a callback that destroys its connection is called once"(rig) {
+    await using pool = rig.dropIn();
+    const codes: unknown[] = [];
+    pool.pool.getConnection<PoolConnection>((_, connection) =>
+      connection.query("NO", (error) => {
+        codes.push(error?.code);
+        connection.destroy();
+      })
+    );
+    await idOf(pool);
+    assertEquals(codes, ["ER_PARSE_ERROR"]);
+  },
+
+  async "a lease that is held too long fails its query, and the next is served"(
+    rig,
+  ) {
+    await using pool = rig.dropIn({ maxLeaseMs: 200 });
+    await rig.block();
+    const error = await failure(pool.query(BLOCKED));
+    assertEquals(error.code, "PROTOCOL_CONNECTION_LOST");
+    await rig.untilBlocked(0);
+    (await pool.getConnection()).release();
+  },
+
   async "end on a connection warns and releases; changeUser stays"(rig) {
     await using pool = rig.dropIn();
     const connection = await pool.getConnection();

@@ -50,8 +50,8 @@ const OPEN_TRANSACTIONS: Record<string, Work> = {
 };
 
 const rollsBack = (work: Work): Case => async (rig) => {
-  for (const compress of [false, true]) {
-    await using pool = rig.pool({}, { multipleStatements: true, compress });
+  for (const mode of [{}, { compress: true }, { pipelining: 4 }]) {
+    await using pool = rig.pool({}, { multipleStatements: true, ...mode });
     const id = await pool.use(idOf);
     await pool.use(work);
     await pool.use(async (next) => {
@@ -106,6 +106,17 @@ export const TRANSPORT_CASES: Record<string, Case> = {
     await rig.admin.query(`KILL ${id}`);
     await until(() => pool.stats().total === 0);
     assert(await pool.use(idOf) !== id);
+  },
+
+  async "with TLS too, a release rolls back and a kill evicts"(rig) {
+    await using pool = rig.pool({}, { ssl: { rejectUnauthorized: false } });
+    await pool.use(inTurn("BEGIN", INSERT));
+    await pool.use((next) => next.commit());
+    assertEquals(await rig.items(), []);
+    await rig.admin.query(`KILL ${await pool.use(idOf)}`);
+    await until(() => pool.stats().total === 0);
+    await pool.use(idOf);
+    assertEquals(pool.stats().created, 2);
   },
 
   async "the server's idle time-out evicts"(rig) {
