@@ -20,6 +20,12 @@ const GAUGES: Gauge[] = [{
   description: "Slots in use, with connections being opened, checked or closed",
   read: ({ total }) => [[total]],
 }, {
+  name: "db.client.connection.limit",
+  unit: "{connection}",
+  description: "The pool's maxConnections",
+  read: (_, { maxConnections }) => [[maxConnections]],
+}, {
+  // The conventions' former name for the limit, which dashboards still read.
   name: "db.client.connection.max",
   unit: "{connection}",
   description: "The pool's maxConnections",

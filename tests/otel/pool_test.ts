@@ -60,6 +60,7 @@ Deno.test("each of a pool's instruments has its kind, unit, attributes and value
       [of({ [`${DB}.state`]: "used" }), 1],
     ],
     [`${OWN}.total`]: ["updown", "{connection}", [of(), 1]],
+    [`${DB}.limit`]: ["updown", "{connection}", [of(), 2]],
     [`${DB}.max`]: ["updown", "{connection}", [of(), 2]],
     [`${DB}.idle.min`]: ["updown", "{connection}", [of(), 0]],
     [`${DB}.idle.max`]: ["updown", "{connection}", [of(), 2]],
