@@ -23,6 +23,12 @@ const RUNTIMES: Record<string, string> = {
   "transport/node/": "node:",
   "transport/cloudflare/": "cloudflare:",
 };
+/** The layers that may import built-in modules. A driver needs Node's anyway. */
+const BUILT_INS: Record<string, string> = {
+  ...RUNTIMES,
+  "transport/mysql2/": "node:",
+  "transport/pg/": "node:",
+};
 /** What each layer may import, besides itself. */
 const LAYERS: Record<string, string[]> = {
   "internal/": [],
@@ -31,6 +37,8 @@ const LAYERS: Record<string, string[]> = {
   "transport/net/": NET,
   "transport/channel/": NET,
   "transport/sql/": POOL,
+  "transport/mysql2/": ["transport/sql/", ...POOL],
+  "transport/pg/": ["transport/sql/", ...POOL],
   "transport/http/": NET,
   "transport/tcp/": CHANNEL,
   "transport/udp/": CHANNEL,
@@ -60,7 +68,7 @@ function importsOf(path: string, source: string): string[] {
 }
 
 function mayImport(path: string, layer: string, target: string): boolean {
-  if (layer in RUNTIMES && target.startsWith(`bare ${RUNTIMES[layer]}`)) {
+  if (layer in BUILT_INS && target.startsWith(`bare ${BUILT_INS[layer]}`)) {
     return true;
   }
   if (target.startsWith(WORKERD) && !path.startsWith(WORKERD)) {
@@ -80,7 +88,7 @@ function faultsIn(path: string, source: string): string[] {
     .map((target) => `imports ${target}`);
   const code = codeOf(source);
   const api = RUNTIME_API.exec(code.replace(/"(?:\\.|[^"\n])*"/g, '""'));
-  if (api && !(layer in RUNTIMES)) faults.push(`uses ${api[0]}`);
+  if (api && !(layer in BUILT_INS)) faults.push(`uses ${api[0]}`);
   if (code.includes("WebSocketPair") && !path.startsWith(WORKERD)) {
     faults.push("asks whether it runs on workerd");
   }
@@ -165,6 +173,10 @@ Deno.test("each breach of the import rules is seen", () => {
     ["pool/a.ts", "Deno.unrefTimer(1);"],
     ["transport/codec/a.ts", "globalThis.process.exit();"],
     ["mod.ts", 'export * from "./otel/mod.ts";'],
+    ["transport/pg/a.ts", 'import type { Client } from "pg";'],
+    ["transport/pg/a.ts", 'import "../mysql2/mod.ts";'],
+    ["transport/sql/a.ts", 'import "node:events";'],
+    ["mod.ts", 'export * from "./transport/pg/mod.ts";'],
     ["transport/a.ts", ""],
     ["internal/a.ts", 'import type { A } from "../pool/lease.ts";'],
     ["pool/a.ts", 'import type { A } from "./keyed/key.ts";'],

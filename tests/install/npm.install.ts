@@ -13,7 +13,7 @@ import {
   tool,
   tsc,
 } from "./project.ts";
-import { DIRECT, outsideFolder, run } from "./rig.ts";
+import { DIRECT, outsideFolder, ROOT, run } from "./rig.ts";
 
 function assertRuns(project: string, command: string[]): Promise<void> {
   return assertExchange(async (port) => {
@@ -87,6 +87,30 @@ Deno.test("the npm pack tarball", async (t) => {
         noEmit: true,
       }),
   );
+  await t.step(
+    "tsc: the database pools pass for the drivers' own",
+    () =>
+      tsc(project, ["drivers.ts"], {
+        module: "nodenext",
+        types: ["node"],
+        noEmit: true,
+        paths: {
+          pg: [join(ROOT, "node_modules/@types/pg/index.d.ts")],
+          "mysql2/promise": [join(ROOT, "node_modules/mysql2/promise.d.ts")],
+        },
+      }),
+  );
+  await t.step("the database adapters load without a driver", async () => {
+    const { stdout } = await run(project, [
+      "node",
+      "--input-type=module",
+      "--eval",
+      `for (const name of ["leasepool/pg", "leasepool/mysql2"]) {
+        console.log(Object.keys(await import(name)).join());
+      }`,
+    ]);
+    assertEquals(stdout, "PgPool,pgTransport\nMysqlPool,mysqlTransport");
+  });
   await t.step(
     "Deno runs leasepool/deno",
     () =>

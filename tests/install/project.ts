@@ -14,6 +14,7 @@ export function tool(script: string): string[] {
 export function emptyProject() {
   const folder = outsideFolder(
     "deno.ts",
+    "drivers.ts",
     "exchange.ts",
     "node.ts",
     "types.ts",
