@@ -8,6 +8,15 @@ export type Build = typeof BUILDS[number];
 
 const START_MS = 30_000;
 
+/** Bundles as Wrangler does for `nodejs_compat`: Node's modules stay outside. */
+const NODE = [
+  "--platform=node",
+  "--conditions=workerd",
+  "--keep-names",
+  '--banner:js=import { createRequire as requireFrom } from "node:module";' +
+  'const require = requireFrom("/");',
+];
+
 export interface WorkerdOptions {
   build: Build;
   /** The Worker's main module. */
@@ -20,6 +29,8 @@ export interface WorkerdOptions {
   services?: Record<string, URL>;
   /** The one authority that its TLS trusts, in PEM. */
   caCert?: string;
+  /** Turns Node compatibility on, which npm's database drivers need. */
+  nodejsCompat?: boolean;
 }
 
 export interface Workerd extends AsyncDisposable {
@@ -29,14 +40,15 @@ export interface Workerd extends AsyncDisposable {
   stop(): Promise<string>;
 }
 
-/** Bundles a Worker and serves it, with Node compatibility off. */
+/** Bundles a Worker and serves it, by default without Node compatibility. */
 export async function startWorkerd(options: WorkerdOptions): Promise<Workerd> {
   const command = await binary(options.build);
   const folder = await Deno.makeTempDir({ prefix: "leasepool-workerd-" });
   try {
     const entries = { ...options.services, main: options.entry };
     for (const [name, entry] of Object.entries(entries)) {
-      await Deno.writeTextFile(`${folder}/${name}.js`, await bundle(entry));
+      const code = await bundle(entry, ...options.nodejsCompat ? NODE : []);
+      await Deno.writeTextFile(`${folder}/${name}.js`, code);
     }
     await Deno.writeTextFile(`${folder}/config.capnp`, config(options));
     return await serve(command, `${folder}/config.capnp`);
@@ -89,11 +101,16 @@ function config(options: WorkerdOptions): string {
   const { build, vars = {}, durableObjects = {}, services = {} } = options;
   // The latest date that the build knows is in its version.
   const date = version(build).replace(/1\.(....)(..)(..).*/, "$1-$2-$3");
+  // From this date it is the default, and workerd logs a flag that asks for it.
+  const nodeFlags = date < "2026-08-04" ? ["nodejs_compat"] : [];
+  const flags = options.nodejsCompat
+    ? nodeFlags
+    : ["no_nodejs_compat", "no_nodejs_compat_v2"];
   const worker = (name: string, rest = "") =>
     `(name = "${name}", worker = (
       modules = [(name = "${name}.js", esModule = embed "${name}.js")],
       compatibilityDate = "${date}",
-      compatibilityFlags = ["no_nodejs_compat", "no_nodejs_compat_v2"],
+      compatibilityFlags = ${JSON.stringify(flags)},
       ${rest}))`;
   const bind = (field: string, values: [string, string][]) =>
     values.map(([name, value]) =>
