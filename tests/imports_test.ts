@@ -59,7 +59,8 @@ function codeOf(source: string): string {
 
 /** Paths from the root, type imports included. Other specifiers stay as they are. */
 function importsOf(path: string, source: string): string[] {
-  const specifiers = /\b(?:from|import)\s*\(?\s*["'`]([^"'`\s]+)["'`]/g;
+  // A message may say `from "name"` too, and then its own quote follows.
+  const specifiers = /\b(?:from|import)\s*\(?\s*["'`]([^"'`\s]+)["'`](?!['`])/g;
   return [...codeOf(source).matchAll(specifiers)].map(([, specifier]) =>
     /^\.\.?\//.test(specifier)
       ? new URL(specifier, new URL(path, ROOT)).href.replace(ROOT.href, "")
