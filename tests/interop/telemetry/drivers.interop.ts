@@ -32,6 +32,8 @@ const DRIVERS = {
         pool,
         hold: () => pool.connect(),
         query: (sql: string, ...values: string[]) => pool.query(sql, values),
+        use: (sql: string, ...values: string[]) =>
+          pool.pool.use((connection) => connection.query(sql, values)),
         [Symbol.asyncDispose]: () => pool.end(),
       };
     },
@@ -52,6 +54,8 @@ const DRIVERS = {
         pool,
         hold: () => pool.getConnection(),
         query: (sql: string, ...values: string[]) => pool.query(sql, values),
+        use: (sql: string, ...values: string[]) =>
+          pool.pool.use((connection) => connection.query(sql, values)),
         [Symbol.asyncDispose]: () => pool.end(),
       };
     },
@@ -110,6 +114,7 @@ for (const [name, driver] of Object.entries(DRIVERS)) {
       const error = await assertRejects(quoting, Error, PARAMETER);
       await assertRejects(() => db.query(driver.fatal, PARAMETER));
       await until(() => events.some(({ type }) => type === "close"));
+      await assertRejects(() => db.use(driver.fatal, PARAMETER));
       // This is how pg's own guide has a holder report a failure.
       const held = await db.hold();
       (held.release as (error: Error) => void)(error);
