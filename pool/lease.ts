@@ -3,7 +3,7 @@ import { DISPOSE } from "../internal/dispose.ts";
 import { LeaseError } from "./errors.ts";
 import type { UseOptions } from "./options.ts";
 import type { CloseReason } from "./reporting/events.ts";
-import type { Transport } from "./transport.ts";
+import { leaseHooksOf, type Transport } from "./transport.ts";
 
 /**
  * The sole right to use one connection, until it is given back. Declare it with
@@ -129,6 +129,12 @@ export class SlotLease implements Lease<unknown> {
     return Boolean(atOnce("survives", answer));
   }
 
+  /** A database driver's error may quote a parameter, so it is no event's cause. */
+  static discardAfter(lease: Lease<unknown>, error: unknown): void {
+    const slot = (lease as SlotLease).#slot;
+    lease.discard(slot && leaseHooksOf(slot.transport) ? undefined : error);
+  }
+
   static hasEnded(lease: Lease<unknown>): boolean {
     return !(lease as SlotLease).#slot;
   }
@@ -169,7 +175,9 @@ export async function useLease<C, R>(
   try {
     return await fn(lease.connection);
   } catch (error) {
-    if (shouldDiscard(lease, discardOnError, error)) lease.discard(error);
+    if (shouldDiscard(lease, discardOnError, error)) {
+      SlotLease.discardAfter(lease, error);
+    }
     throw error;
   } finally {
     lease.release();
