@@ -24,8 +24,8 @@ import { PgSession } from "./session.ts";
 import { endsByItself, type Submittable, watchClose } from "./submittable.ts";
 import { isStatementError } from "./transport.ts";
 
-/** Ends one checkout. `isHarmless` keeps the client in spite of an error. */
-type Release = (error?: unknown, isHarmless?: boolean) => void;
+/** Ends one checkout. */
+type Release = (error?: unknown) => void;
 
 interface Member {
   readonly session: PgSession;
@@ -36,6 +36,8 @@ interface Member {
 }
 
 const ignore = () => {};
+/** The errors of `pool.query` that keep the client, while it is being released. */
+const harmless = new Set<unknown>();
 
 /**
  * Stands in for `pg.Pool`, with its options, methods, counts and events. No caller
@@ -218,7 +220,7 @@ export class PgPool<K extends PgClientClass = PgClientClass>
 
   #lend(client: Client, lease: Lease<Client>): Release {
     let isReleased = false;
-    const release: Release = (error, isHarmless) => {
+    const release: Release = (error) => {
       if (isReleased) {
         throw new Error(
           "Release called on client which has already been released to the pool.",
@@ -230,14 +232,14 @@ export class PgPool<K extends PgClientClass = PgClientClass>
         this.emit("release", error, client);
       } finally {
         // A driver's error may quote a parameter, so it is no event's cause.
-        if (error && !isHarmless) lease.discard();
+        if (error && !harmless.has(error)) lease.discard();
         else lease.release();
       }
     };
     this.#members.get(client)!.firstUsedAt ??= now();
     this.#checkedOut.add(client);
     this.emit("acquire", client);
-    client.release = (error) => release(error);
+    client.release = release;
     return release;
   }
 
@@ -279,14 +281,20 @@ export class PgPool<K extends PgClientClass = PgClientClass>
   }
 
   #run(query: unknown, values: unknown, done: Callback): void {
-    this.#checkOut((client, release) => {
+    // As in pg.Pool, since programs override `connect` to set a role or a tenant.
+    this.connect((failure, pooled) => {
+      if (failure) return done(failure);
+      const client = pooled as unknown as Client;
+      const release = client.release!;
       let isOver = false;
       const finish: Callback = (error, result) => {
         if (isOver) return;
         isOver = true;
         try {
-          release(error, Boolean(error) && isStatementError(error as object));
+          if (error && isStatementError(error as object)) harmless.add(error);
+          release.call(client, error);
         } finally {
+          if (error) harmless.delete(error);
           if (error) done(error);
           else done(undefined, result);
         }
@@ -299,13 +307,19 @@ export class PgPool<K extends PgClientClass = PgClientClass>
         if (isOver) throw error;
         finish(error);
       }
-    }, done);
+    });
   }
 
   #submit(query: Submittable, done?: Callback): Submittable {
     const wasClosed = watchClose(query);
     if (done) query.callback ??= done;
-    this.#checkOut((client, release) => {
+    this.connect((failure, pooled) => {
+      if (failure) {
+        // Later, so that the caller can add its listeners first.
+        return queueMicrotask(() => wasClosed() || query.handleError(failure));
+      }
+      const client = pooled as unknown as Client;
+      const release = client.release!.bind(client);
       if (wasClosed()) return release();
       try {
         client.query(query);
@@ -314,9 +328,6 @@ export class PgPool<K extends PgClientClass = PgClientClass>
         return query.handleError(error);
       }
       this.#members.get(client)!.session.drained().then(() => release());
-    }, (error) => {
-      // Later, so that the caller can add its listeners first.
-      queueMicrotask(() => wasClosed() || query.handleError(error));
     });
     return query;
   }
@@ -332,6 +343,8 @@ export class PgPool<K extends PgClientClass = PgClientClass>
     return {
       ...transport,
       close: async (client) => {
+        // The holder of a lease that was taken back may never release it.
+        this.#checkedOut.delete(client);
         await transport.close(client);
         if (!this.#members.get(client)!.isAnnounced) return;
         this.#options.log?.("client removed");

@@ -176,6 +176,32 @@ export const DROP_IN: Scenarios = {
     await new Promise((resolve) => server.close(resolve));
   },
 
+  async "query goes through an override of connect"(rig) {
+    const pool = rig.pool({ max: 1 });
+    const connect = pool.connect.bind(pool);
+    let tenant = 0;
+    pool.connect =
+      ((use: Parameters<typeof connect>[0]) =>
+        connect((error, client, done) =>
+          client!.query(
+            `SET my.n = ${++tenant}`,
+            () => use(error, client, done),
+          )
+        )) as typeof connect;
+    assert.equal(await ask(pool, "current_setting('my.n')"), 1);
+    const rows = pool.query(
+      new QueryStream("SELECT current_setting('my.n') AS n"),
+    );
+    assert.deepEqual(await rows.toArray(), [{ n: "2" }]);
+  },
+
+  async "a client that is taken back is forgotten"(rig) {
+    const pool = rig.pool({ maxLeaseMs: 20, maxLifetimeSeconds: 0.001 });
+    await pool.connect();
+    await until(() => pool.pool.stats().total === 0);
+    assert.equal(pool.expiredCount, 0);
+  },
+
   async "end serves those who wait"(rig) {
     const pool = rig.pool({ max: 1 });
     const answers = Promise.all([ask(pool, "1"), ask(pool, "2")]);
