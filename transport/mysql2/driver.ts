@@ -20,6 +20,8 @@ export interface Command extends Emitter {
   readonly parameterDefinitions?: unknown;
   /** Set on a query that the driver makes for itself after `SET NAMES`. */
   readonly _readsClientCharset?: boolean;
+  /** Only a query or an EXECUTE has it. */
+  stream?(options?: unknown): Emitter;
 }
 
 /** A connection with callbacks, which is inside each one with promises. */
@@ -39,6 +41,7 @@ export interface CoreConnection extends Emitter {
   readonly _protocolError?: unknown;
   readonly _paused: boolean;
   _handleFatalError(error: Error): void;
+  addCommand(command: Command): unknown;
   handlePacket(packet?: Packet): void;
   promise(implementation?: unknown): PromiseConnection;
   resume(): void;

@@ -61,12 +61,22 @@ export function toSettings(options: object): Settings {
   };
 }
 
-/** mysql2 reads any option from the query of `uri`, as JSON if it can. */
+/** mysql2 reads the address from `uri`, and any option from its query, as JSON. */
 function withUriParameters(options: Values): Values {
   const all = { ...options };
-  // Not by `new URL`, whose error would quote the password.
-  const query = /\?([^#]*)/.exec(String(options.uri))?.[1];
-  for (const [name, text] of new URLSearchParams(query)) {
+  if (!options.uri) return all;
+  // The error of `new URL` would quote the password.
+  if (!URL.canParse(String(options.uri))) {
+    throw new TypeError(
+      "Cannot create pool: uri is not a URL; percent-encode its password",
+    );
+  }
+  const url = new URL(String(options.uri));
+  all.host ||= decodeURIComponent(url.hostname.replace(/^\[|\]$/g, ""));
+  all.port ||= Number(url.port) || 3306;
+  all.user ||= decodeURIComponent(url.username);
+  all.database ||= decodeURIComponent(url.pathname.slice(1));
+  for (const [name, text] of url.searchParams) {
     try {
       all[name] ||= JSON.parse(text);
     } catch {
@@ -99,10 +109,13 @@ function toPoolOptions(config: Settings["config"], ours: Values): PoolOptions {
   const connectMs = numberOr(config.connectionConfig.connectTimeout, 10_000);
   const hasHook = ours.healthCheck ?? ours.reset ?? ours.prepare;
   return {
-    maxConnections: config.connectionLimit || Infinity,
-    maxIdle: trims ? config.maxIdle : Infinity,
+    // A share of the server's limit may be a fraction. These round as mysql2 does.
+    maxConnections: Math.ceil(config.connectionLimit) || Infinity,
+    maxIdle: trims ? Math.floor(config.maxIdle) : Infinity,
     idleTimeoutMs: trims ? Math.max(config.idleTimeout, 1) : Infinity,
-    maxPending: config.waitForConnections ? config.queueLimit || Infinity : 0,
+    maxPending: config.waitForConnections
+      ? Math.ceil(config.queueLimit) || Infinity
+      : 0,
     acquireTimeoutMs: Infinity,
     connectTimeoutMs: (connectMs || Infinity) + CONNECT_MARGIN_MS,
     // It also bounds a query left running at release, which mysql2 lets finish.

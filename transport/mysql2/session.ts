@@ -1,6 +1,12 @@
 import { untilAborted, watchAbort } from "../../internal/abort.ts";
 import type { Session } from "../sql/session.ts";
-import type { Connect, CoreConnection, PromiseConnection } from "./driver.ts";
+import type {
+  Command,
+  Connect,
+  CoreConnection,
+  Emitter,
+  PromiseConnection,
+} from "./driver.ts";
 import { mayBeInTransaction } from "./status.ts";
 
 /** Follows one connection of mysql2, by the packets that it reads. */
@@ -13,6 +19,7 @@ export class MysqlSession implements Session<PromiseConnection> {
   /** The driver's own `end`, which `MysqlPool` replaces. */
   readonly #quit: CoreConnection["end"];
   readonly #closed: Promise<unknown>;
+  readonly #streams = new WeakMap<Command, Emitter>();
   #isDead = false;
   #onDrained: (() => void)[] = [];
 
@@ -51,6 +58,7 @@ export class MysqlSession implements Session<PromiseConnection> {
     this.#closed = new Promise((resolve) => core.stream.on("close", resolve))
       .then(onLoss);
     this.#watchPackets();
+    this.#watchStreams();
   }
 
   get isAlive(): boolean {
@@ -129,6 +137,22 @@ export class MysqlSession implements Session<PromiseConnection> {
     };
   }
 
+  #watchStreams(): void {
+    const core = this.#core;
+    const addCommand = core.addCommand;
+    core.addCommand = (command) => {
+      const { stream, onResult } = command;
+      if (stream && !onResult) {
+        command.stream = (options) => {
+          const rows = stream.call(command, options);
+          this.#streams.set(command, rows);
+          return rows;
+        };
+      }
+      return addCommand.call(core, command);
+    };
+  }
+
   /** Has the driver tell its commands or its listeners, unless it has. */
   #fail(error: Error): void {
     const core = this.#core;
@@ -143,11 +167,13 @@ export class MysqlSession implements Session<PromiseConnection> {
     if (this.#isDead) return;
     this.#isDead = true;
     this.#wake();
-    this.#onDeath(reason);
+    this.#onDeath(withoutStatement(reason));
     // The driver leaves a stream of rows waiting for good, and so its holder.
     queueMicrotask(() => {
       const command = this.#core._command;
       if (command && !command.onResult && command.listenerCount("error") > 0) {
+        // Its reader may have gone, and an error that nobody hears is a crash.
+        this.#streams.get(command)?.on("error", () => {});
         command.emit("error", reason);
       }
     });
@@ -169,6 +195,14 @@ function coreOf(connection: object): CoreConnection {
   throw new TypeError(
     'Cannot connect: the connection must come from "mysql2/promise"',
   );
+}
+
+/** The driver makes an SQL error fatal if nobody hears it. It quotes parameters. */
+function withoutStatement(reason: unknown): unknown {
+  const { sql, code } = Object(reason);
+  if (sql === undefined) return reason;
+  const message = `A query with no callback or listener failed with ${code}`;
+  return Object.assign(new Error(message), { code, fatal: true });
 }
 
 /** As the driver words it, since programs look for its code. */

@@ -149,6 +149,29 @@ export const POOL_CASES: Record<string, Case> = {
     assertEquals(pool.pool.stats().total, 0);
   },
 
+  async "a stream that nobody reads is dropped without a crash"(rig) {
+    await using pool = rig.dropIn({ healthCheckTimeoutMs: 20 });
+    const held = await pool.getConnection();
+    const core = held.connection as unknown as PoolConnection;
+    const rows = core.query("SELECT * FROM seq_1_to_100000").stream();
+    await until(() => rows.readableLength > 0);
+    held.release();
+    assert(await idOf(pool) !== held.threadId);
+    assert(rows.destroyed);
+  },
+
+  async "an SQL error that nobody hears puts no parameter in an event"(rig) {
+    const events: unknown[] = [];
+    await using pool = rig.dropIn({ onEvent: (event) => events.push(event) });
+    const { connection } = await pool.getConnection();
+    connection.query("SELECT ? FROM nothing", ["a-parameter"]);
+    await until(() => pool.pool.stats().total === 0);
+    const shown = inspect(events, { depth: 20 });
+    assert(
+      shown.includes("ER_NO_SUCH_TABLE") && !shown.includes("a-parameter"),
+    );
+  },
+
   async "resetOnRelease clears the session"(rig) {
     await using pool = rig.dropIn({ resetOnRelease: true });
     await pool.query("SET @a = 1");

@@ -13,6 +13,7 @@ Deno.test("the options and their defaults are those of mysql2's pool", async () 
     { connectionLimit: "3", queueLimit: 2, waitForConnections: 0 },
     { connectionLimit: 0, maxIdle: 1, idleTimeout: 0, resetOnRelease: true },
     { uri: "mysql://u:p@127.0.0.1/d?connectionLimit=4&timezone=+02:00" },
+    { connectionLimit: 2.5, maxIdle: 1.5, queueLimit: 1.5 },
     { noBackslashEscapes: true, stringifyObjects: true, timezone: "Z" },
   ];
   const values = ["it's \\", new Date(0), { a: 1 }];
@@ -31,6 +32,26 @@ Deno.test("the options and their defaults are those of mysql2's pool", async () 
     ]);
     assertEquals(actual, expected);
   }
+});
+
+Deno.test("a uri fills the config, and a bad one is not quoted", async () => {
+  const uri = "mysql://u:s3c/ret@127.0.0.1:1/d";
+  const error = assertThrows(
+    () => new MysqlPool({ createConnection, uri }),
+    TypeError,
+    "uri",
+  );
+  assert(!inspect(error).includes("s3c"));
+  await using pool = new MysqlPool({
+    createConnection,
+    uri: uri.replace("c/r", ""),
+  });
+  assertEquals(Reflect.get(pool.pool.config, "connectionConfig"), {
+    host: "127.0.0.1",
+    port: 1,
+    user: "u",
+    database: "d",
+  });
 });
 
 Deno.test("mistakes are named", async () => {
