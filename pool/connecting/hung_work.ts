@@ -12,6 +12,8 @@ import type { Queue } from "../waiting/queue.ts";
 const MIN_PATIENCE_MS = 250;
 /** Work that has taken this long is taken to hang. */
 const MIN_HUNG_MS = 1_000;
+/** A former holder may still await the query that it left running. */
+const RESTORE_MS = 30_000;
 const HOOK_MEMORY = 0.9;
 
 /**
@@ -68,8 +70,9 @@ export class HungWork {
     const slots = this.#slots;
     if (slot.state === slots.closing && slot.isOpen) return;
     const age = time - slot.startedAt;
+    const hookMs = slot.needsRestore ? RESTORE_MS : 2 * this.#hookMs;
     const hungMs = slot.state === slots.checking
-      ? Math.max(this.#hungMs, 2 * this.#hookMs)
+      ? Math.max(this.#hungMs, hookMs)
       : this.#hungMs;
     slot.isHung = age >= hungMs;
     const isAwaited = slot.state === slots.opening && this.#queue.size > 0 &&

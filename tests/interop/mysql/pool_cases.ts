@@ -160,6 +160,15 @@ export const POOL_CASES: Record<string, Case> = {
     assert(rows.destroyed);
   },
 
+  async "a slow query that is left running ends, although a caller waits"(rig) {
+    await using pool = rig.dropIn({ connectionLimit: 1 });
+    const held = await pool.getConnection();
+    const slow = held.query("DO SLEEP(2.5)");
+    held.release();
+    const [id] = await Promise.all([idOf(pool), slow]);
+    assertEquals(id, held.threadId);
+  },
+
   async "an SQL error that nobody hears puts no parameter in an event"(rig) {
     const events: unknown[] = [];
     await using pool = rig.dropIn({ onEvent: (event) => events.push(event) });
