@@ -18,7 +18,7 @@ export const SHARED_NETWORK: Network<CloudflareSocket> = {
     const start = planTls(action, tls);
     return async (...args) => {
       const secured = await start(...args);
-      (secured.socket as CloudflareSocket).share();
+      secured.socket.share();
       return secured;
     };
   },
@@ -36,12 +36,17 @@ export function refuseUnsupported(
   },
 ): void {
   const { tls, resolve, proxy, keepAlive, socketPath } = options;
+  const url = Object(proxy).url;
+  const isSecureProxy = URL.canParse(url?.href ?? url) &&
+    new URL(url.href ?? url).protocol === "https:";
   const unsupported = {
     // Cloudflare's edge is reported to ignore `expectedServerHostname`, so only the
     // name that was dialled can be verified.
     "tls.serverName": typeof tls === "object" && tls.serverName,
     "tls with resolve": tls && resolve,
     "tls with proxy": tls && proxy,
+    "an https: proxy with resolve": isSecureProxy && resolve,
+    "proxy.tls.serverName": Object(proxy).tls?.serverName,
     keepAlive,
     socketPath,
   };

@@ -1,6 +1,7 @@
 import { watchAbort } from "../../internal/abort.ts";
 import type { Network } from "../net/network.ts";
-import { openOrClose } from "../net/socket.ts";
+import { openOrClose, type Socket } from "../net/socket.ts";
+import { NODE_NETWORK } from "../node/network.ts";
 import { DenoSocket } from "./socket.ts";
 
 /**
@@ -8,7 +9,10 @@ import { DenoSocket } from "./socket.ts";
  * certificate, and a handshake that is given up keeps its socket open for as
  * long as the peer stays silent.
  */
-export const DENO_NETWORK: Network<DenoSocket> = {
+export const DENO_NETWORK: Network<Socket> = {
+  // It starts TLS only on sockets that it has opened itself.
+  withTls: NODE_NETWORK as unknown as Network<Socket>,
+
   async connect({ hostname, port, keepAlive }, signal) {
     const conn = await connectTcp(hostname, port, signal);
     try {

@@ -16,11 +16,13 @@ export interface Network<S extends Socket> {
   connectUnix?(path: string, signal: AbortSignal): Promise<S>;
   /** It throws "Cannot <action>: ..." for what it cannot honour. */
   planTls?(action: string, tls: TlsSettings): StartTls<S>;
+  /** The network to use in its place where TLS is needed, if it has none. */
+  readonly withTls?: Network<S>;
 }
 
-/** A socket whose handshake is done. */
-export interface Secured {
-  readonly socket: Socket;
+/** A socket whose handshake is done. TLS can be started on it again. */
+export interface Secured<S> {
+  readonly socket: S;
   readonly alpnProtocol: string | undefined;
 }
 
@@ -32,7 +34,7 @@ export type StartTls<S> = (
   plain: S,
   serverName: string,
   signal: AbortSignal,
-) => Promise<Secured>;
+) => Promise<Secured<S>>;
 
 /** Opens a socket, and tells `observer` of each step that succeeds. */
 export type OpenSocket<S extends Socket = Socket> = (

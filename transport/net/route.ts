@@ -16,7 +16,7 @@ export interface RouteOptions {
    * the proxy, which in turn finds the peer.
    */
   resolve?: Resolve;
-  /** Connects through an HTTP or SOCKS5 proxy. */
+  /** Connects through an HTTP, HTTPS or SOCKS5 proxy. */
   proxy?: ProxyOptions;
 }
 
@@ -25,15 +25,18 @@ export const ROUTE_RULES: Rules<RouteOptions> = {
   proxy: { ...OBJECT, expected: "an object, such as { url }", isSecret: true },
 };
 
-/** Gives the way to a plain socket that leads to the peer. */
+/** Gives the way to a socket that leads to the peer, with no TLS to the peer yet. */
 export function planRoute<S extends Socket>(
   { resolve, ...peer }: TcpTarget & Pick<RouteOptions, "resolve">,
   proxy: ProxyPlan | undefined,
-  network: Network<S>,
+  given: Network<S>,
 ): OpenSocket<S> {
+  const network = proxy?.planTls && given.withTls || given;
+  const secure = proxy?.planTls?.(network);
+  const willStartTls = peer.willStartTls || secure !== undefined;
   const { hostname, port } = proxy ?? peer;
   const connect = (hostname: string, signal: AbortSignal) =>
-    network.connect({ ...peer, hostname, port }, signal);
+    network.connect({ ...peer, hostname, port, willStartTls }, signal);
   const nextAddresses = resolve && !isIp(hostname)
     ? rotateAddresses(hostname, resolve)
     : undefined;
@@ -46,8 +49,11 @@ export function planRoute<S extends Socket>(
       start = now();
       return await connectToAny(addresses, connect, signal);
     }
+    // The `handshake` event is the peer's, so this one has no observer.
+    const reach = (signal: AbortSignal) =>
+      secure ? secure(dial, hostname)(signal, undefined) : dial(signal);
     const socket =
-      await (proxy ? openTunnel(proxy, dial, signal) : dial(signal));
+      await (proxy ? openTunnel(proxy, reach, signal) : dial(signal));
     observer?.connected(socket.remoteAddress, start);
     return socket;
   };

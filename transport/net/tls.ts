@@ -44,7 +44,7 @@ export function planTls<S extends Socket>(
   action: string,
   given: true | TlsOptions,
   network: Network<S>,
-): (open: OpenSocket<S>, hostname: string) => OpenSocket {
+): (open: OpenSocket<S>, hostname: string) => OpenSocket<S> {
   const tls = toTlsSettings(action, given);
   const start = network.planTls!(action, tls);
   const ms = tls.handshakeTimeoutMs;
@@ -74,7 +74,10 @@ function toServerName(host: string): string {
 }
 
 /** A checked copy, which the caller cannot change afterwards. */
-function toTlsSettings(action: string, given: true | TlsOptions): TlsSettings {
+export function toTlsSettings(
+  action: string,
+  given: true | TlsOptions,
+): TlsSettings {
   const tls = readOptions(action, given === true ? {} : given, RULES);
   checkPaired(action, tls);
   return {

@@ -8,7 +8,7 @@ import { openOrClose } from "../net/socket.ts";
 import type { TlsSettings } from "../net/tls_rules.ts";
 import { deferWriteErrors } from "./write_errors.ts";
 import { NodeSocket } from "./socket.ts";
-import { forTls } from "./tls_carrier.ts";
+import { carrierOf, forTls } from "./tls_carrier.ts";
 
 export const NODE_NETWORK: Network<NodeSocket> = {
   connect,
@@ -58,13 +58,14 @@ function planTls(action: string, settings: TlsSettings): StartTls<NodeSocket> {
         host: serverName,
         servername: net.isIP(serverName) ? undefined : serverName,
       });
+      const carrier = carrierOf(stream, socket);
       // Deno checks the name on a whole chain, which it builds by parsing every
       // root: 25 ms for each connect. The chain itself is verified before that.
       const peer = stream.getPeerCertificate.bind(stream, false);
       Object.assign(stream, { getPeerCertificate: peer });
       await whenReady(stream, "secureConnect", signal);
       return {
-        socket: new NodeSocket(deferWriteErrors(stream), {}, socket),
+        socket: new NodeSocket(deferWriteErrors(stream), {}, carrier),
         alpnProtocol: stream.alpnProtocol || undefined,
       };
     } catch (error) {

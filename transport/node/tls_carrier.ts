@@ -8,6 +8,20 @@ import { Duplex } from "node:stream";
  */
 export const NEEDS_CARRIER = "Deno" in globalThis;
 
+const carriers = new WeakMap<net.Socket, net.Socket>();
+
+/**
+ * Notes that `stream` is TLS on `socket`, and gives the real socket at the
+ * bottom. Through an https proxy, `socket` is TLS too.
+ */
+export function carrierOf(stream: net.Socket, socket: net.Socket): net.Socket {
+  const carrier = carriers.get(socket) ?? socket;
+  carriers.set(stream, carrier);
+  // The layer below may have paused it.
+  if (NEEDS_CARRIER) carrier.resume();
+  return carrier;
+}
+
 /** What to start TLS on. */
 export function forTls(socket: net.Socket): net.Socket {
   if (!NEEDS_CARRIER) return socket;

@@ -1,5 +1,6 @@
 import {
   listOf,
+  OBJECT,
   POSITIVE_MS,
   readOptions,
   type Rule,
@@ -7,7 +8,10 @@ import {
 } from "../../../internal/check.ts";
 import { show } from "../../../internal/text.ts";
 import type { HostPort } from "../address.ts";
+import type { Network, OpenSocket } from "../network.ts";
 import type { Socket } from "../socket.ts";
+import { planTls, toTlsSettings } from "../tls.ts";
+import type { TlsOptions } from "../tls_rules.ts";
 import {
   basicAuthorization,
   type Credentials,
@@ -22,10 +26,13 @@ import { socks5Connect } from "./socks5.ts";
 /** A proxy to connect through. The environment's variables are never read. */
 export interface ProxyOptions {
   /**
-   * `http://host:port` for `CONNECT`, or `socks5://host:port` (`socks5h:` is the
-   * same). It may hold credentials, percent-encoded.
+   * `http://host:port` or `https://host:port` for `CONNECT`, or
+   * `socks5://host:port` (`socks5h:` is the same). It may hold credentials,
+   * percent-encoded.
    */
   url: string | URL;
+  /** How to speak TLS to an `https://` proxy. The peer's `tls` does not apply. */
+  tls?: Omit<TlsOptions, "alpnProtocols">;
   /** The name to log in with, in place of one in `url`. */
   username?: string;
   /** The password to log in with, in place of one in `url`. */
@@ -45,15 +52,22 @@ export interface ProxyOptions {
 /** A checked proxy. Credentials are only in a closure, where no log finds them. */
 export interface ProxyPlan extends HostPort {
   readonly timeoutMs: number;
+  /** Set for a proxy that is itself reached over TLS. */
+  readonly planTls: PlanTls | undefined;
   handshake(socket: Socket): Promise<void>;
   /** Set for an HTTP proxy, which can also forward a plain request. */
   readonly forwarder: { authorization(): string | undefined } | undefined;
 }
 
+type PlanTls = <S extends Socket>(
+  network: Network<S>,
+) => (open: OpenSocket<S>, hostname: string) => OpenSocket<S>;
+
 const HTTP = { defaultPort: 80, handshake: httpConnect };
 const SOCKS5 = { defaultPort: 1080, handshake: socks5Connect };
 const SCHEMES: Record<string, typeof HTTP | undefined> = {
   "http:": HTTP,
+  "https:": { ...HTTP, defaultPort: 443 },
   "socks5:": SOCKS5,
   "socks5h:": SOCKS5,
 };
@@ -64,6 +78,7 @@ const SECRET: Rule = { expected: "given", isType: () => true };
 
 const RULES: Rules<ProxyOptions> = {
   url: SECRET,
+  tls: { ...OBJECT, isSecret: true },
   username: SECRET,
   password: SECRET,
   noProxy: listOf(NO_PROXY_ENTRY),
@@ -75,7 +90,7 @@ export function planProxy(
   action: string,
   given: ProxyOptions,
 ): (peer: HostPort) => ProxyPlan | undefined {
-  if (given instanceof URL) {
+  if (isUrl(given)) {
     throw new TypeError(`Cannot ${action}: pass a proxy's URL as { url }`);
   }
   const options = readOptions(action, given, RULES);
@@ -83,6 +98,7 @@ export function planProxy(
   const noProxy = [...options.noProxy ?? []];
   const { url, hostname, scheme } = parseUrl(action, options.url);
   const credentials = toCredentials(action, url, options);
+  const planTls = planProxyTls(action, url, options.tls);
   return (peer) => {
     if (bypasses(noProxy, peer.hostname)) return undefined;
     const host = toWireHost(peer.hostname);
@@ -97,8 +113,9 @@ export function planProxy(
       hostname,
       port: Number(url.port || scheme.defaultPort),
       timeoutMs,
+      planTls,
       handshake: (socket) => scheme.handshake(socket, target, credentials),
-      forwarder: scheme === HTTP
+      forwarder: scheme !== SOCKS5
         ? {
           authorization: () => credentials && basicAuthorization(credentials),
         }
@@ -107,19 +124,48 @@ export function planProxy(
   };
 }
 
+function planProxyTls(
+  action: string,
+  url: URL,
+  given: TlsOptions | undefined,
+): PlanTls | undefined {
+  if (url.protocol !== "https:") {
+    if (!given) return undefined;
+    throw new TypeError(`Cannot ${action}: proxy.tls needs an https: proxy`);
+  }
+  const ofProxy = `${action}'s proxy`;
+  const tls = toTlsSettings(ofProxy, given ?? true);
+  if (tls.alpnProtocols) {
+    throw new TypeError(`Cannot ${action}: proxy.tls takes no alpnProtocols`);
+  }
+  // All peers share one plan, as parsing the roots is slow. A transport has only
+  // one network with TLS.
+  let planned: unknown;
+  return <S extends Socket>(network: Network<S>) =>
+    (planned ??= planTls(ofProxy, tls, network)) as ReturnType<
+      typeof planTls<S>
+    >;
+}
+
+/** A URL of any realm or polyfill. */
+function isUrl(value: unknown): value is URL {
+  return typeof Object(value).href === "string";
+}
+
 function toWireHost(hostname: string): string | undefined {
   if (parseIp(hostname)?.length !== 16) return toAsciiName(hostname);
   return `[${withoutBrackets(hostname)}]`;
 }
 
 function parseUrl(action: string, given: unknown) {
-  const message = `Cannot ${action}: proxy.url must be an http:, socks5: or ` +
-    "socks5h: URL with a host and no path, and any credentials percent-encoded";
-  if (typeof given !== "string" && !(given instanceof URL)) {
+  const message = `Cannot ${action}: proxy.url must be an http:, https:, ` +
+    "socks5: or socks5h: URL with a host and no path, and any credentials " +
+    "percent-encoded";
+  if (typeof given !== "string" && !isUrl(given)) {
     throw new TypeError(message);
   }
   try {
-    const url = new URL(given);
+    const url = new URL(isUrl(given) ? given.href : given);
     const scheme = SCHEMES[url.protocol];
     const host = toWireHost(decodeURIComponent(url.hostname));
     // A "/", "?" or "#" in a password would make the username pass for the host.
@@ -138,7 +184,7 @@ function toCredentials(
   url: URL,
   options: ProxyOptions,
 ): Credentials | undefined {
-  const isHttp = url.protocol === "http:";
+  const isHttp = SCHEMES[url.protocol] !== SOCKS5;
   function read(name: "username" | "password"): Uint8Array {
     const must = `Cannot ${action}: proxy.${name} must`;
     const given: unknown = options[name];

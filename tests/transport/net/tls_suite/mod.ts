@@ -1,6 +1,7 @@
 import type { Suite, Tcp } from "../../tcp/client_suite/rig.ts";
 import { handshakeTests } from "./handshake.ts";
 import { optionTests } from "./options.ts";
+import { proxyTests } from "./proxy.ts";
 import { trafficTests } from "./traffic.ts";
 
 /** Registers the tests that every runtime's TLS must pass, on real sockets. */
@@ -12,4 +13,5 @@ export function tlsSuite(runtime: string, tcp: Tcp): void {
   optionTests(suite);
   handshakeTests(suite);
   trafficTests(suite);
+  proxyTests(suite);
 }
