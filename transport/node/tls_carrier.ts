@@ -19,6 +19,11 @@ export function carrierOf(stream: net.Socket, socket: net.Socket): net.Socket {
   carriers.set(stream, carrier);
   // The layer below may have paused it.
   if (NEEDS_CARRIER) carrier.resume();
+  else if (carrier !== socket) {
+    // Bun does not pass these down from TLS inside TLS.
+    stream.ref = () => (socket.ref(), stream);
+    stream.unref = () => (socket.unref(), stream);
+  }
   return carrier;
 }
 
