@@ -41,6 +41,7 @@ export async function launch(
   program: string,
   args: string[] = [],
   patienceMs = 30_000,
+  more: { flags?: string[]; env?: Record<string, string> } = {},
 ) {
   const [command, ...flags] = runtime === "Node"
     ? ["node", "--enable-source-maps"]
@@ -51,9 +52,9 @@ export async function launch(
   try {
     await Deno.writeTextFile(`${folder}/main.mjs`, await bundle(program));
     return await runFor(patienceMs, command, {
-      args: [...flags, `${folder}/main.mjs`, ...args],
+      args: [...flags, ...more.flags ?? [], `${folder}/main.mjs`, ...args],
       // The machine's proxy must not come between a test and its server.
-      env: { NO_PROXY: "*", no_proxy: "*", DO_NOT_TRACK: "1" },
+      env: { NO_PROXY: "*", no_proxy: "*", DO_NOT_TRACK: "1", ...more.env },
     });
   } finally {
     await Deno.remove(folder, { recursive: true });

@@ -11,6 +11,7 @@ import { ChannelTimeoutError } from "./errors.ts";
 import type { Network, OpenSocket } from "./network.ts";
 import { withoutBrackets } from "./ip.ts";
 import { toAsciiName } from "./name.ts";
+import { withStrictPem } from "./pem.ts";
 import type { Socket } from "./socket.ts";
 import {
   ALPN_PROTOCOLS,
@@ -78,7 +79,9 @@ export function toTlsSettings(
   action: string,
   given: true | TlsOptions,
 ): TlsSettings {
-  const tls = readOptions(action, given === true ? {} : given, RULES);
+  const tls = withStrictPem(
+    readOptions(action, given === true ? {} : given, RULES),
+  );
   checkPaired(action, tls);
   return {
     ...tls,

@@ -1,11 +1,9 @@
 import { listOf, type Rule, typed } from "../../internal/check.ts";
+import { pemBlocks, type PemKind } from "./pem.ts";
 
 /** How a client speaks TLS. The server's certificate is always verified. */
 export interface TlsOptions {
-  /**
-   * Certificates to trust besides the runtime's, in PEM. On Deno without
-   * `--allow-sys`, they alone are trusted.
-   */
+  /** Certificates to trust besides the runtime's, in PEM. */
   caCerts?: readonly string[];
   /** A client certificate, in PEM. It needs `key`. */
   cert?: string;
@@ -30,11 +28,11 @@ export interface TlsSettings extends TlsOptions {
   readonly handshakeTimeoutMs: number;
 }
 
-const CERTIFICATE: Rule = pem("CERTIFICATE", "a certificate");
+const CERTIFICATE: Rule = pem("certificates", "a certificate");
 export const CERTIFICATES: Rule = { ...listOf(CERTIFICATE), isSecret: true };
 export const KEY_PAIR_RULES: { cert: Rule; key: Rule } = {
   cert: CERTIFICATE,
-  key: pem("(RSA |EC )?PRIVATE KEY", "an unencrypted private key"),
+  key: pem("key", "an unencrypted private key"),
 };
 export const ALPN_PROTOCOLS: Rule = listOf(typed(
   "string",
@@ -51,8 +49,7 @@ export function checkPaired(
 }
 
 /** Runtimes ignore what is not PEM, such as a file's name, without a word. */
-function pem(label: string, what: string): Rule {
-  const start = new RegExp(`^-----BEGIN ${label}-----[ \\t]*$`, "m");
-  const isPem = (text: string) => start.test(text);
+function pem(kind: PemKind, what: string): Rule {
+  const isPem = (text: string) => pemBlocks(text, kind).length > 0;
   return { ...typed("string", `${what} as PEM text`, isPem), isSecret: true };
 }

@@ -1,5 +1,7 @@
 import { createPrivateKey, X509Certificate } from "node:crypto";
+import { readFileSync } from "node:fs";
 import net from "node:net";
+import process from "node:process";
 import tls from "node:tls";
 import { showError } from "../../internal/text.ts";
 import type { Network, StartTls, TcpTarget } from "../net/network.ts";
@@ -81,8 +83,6 @@ function createContext(
   settings: TlsSettings,
 ): tls.SecureContext {
   const { caCerts, cert, key } = settings;
-  // Node's `ca` replaces the roots, where `caCerts` adds to them.
-  const ca = caCerts && [...defaultRoots(), ...caCerts];
   try {
     // Runtimes skip a damaged CA, and Deno finds a bad key only as it connects.
     caCerts?.forEach((pem) => new X509Certificate(pem));
@@ -92,7 +92,12 @@ function createContext(
     ) {
       throw new Error("key does not belong to cert");
     }
-    return tls.createSecureContext({ ca, cert, key });
+    const secure = tls.createSecureContext({ cert, key });
+    // The option `ca` would replace the runtime's roots, which cannot all be listed.
+    for (const pem of caCerts ? [...droppedRoots(), ...caCerts] : []) {
+      secure.context.addCACert(pem);
+    }
+    return secure;
   } catch (cause) {
     throw new TypeError(
       `Cannot ${action}: a certificate or key is unusable: ${showError(cause)}`,
@@ -101,19 +106,16 @@ function createContext(
   }
 }
 
-interface MaybeDeno {
-  Deno?: { permissions: { querySync(what: object): { state: string } } };
-}
-
-function defaultRoots(): readonly string[] {
-  // Deno lists them only with --allow-sys. A private CA should not need that,
-  // and to trust less is safe.
-  const permissions = (globalThis as unknown as MaybeDeno).Deno?.permissions;
-  const status = permissions?.querySync({ name: "sys" });
-  if (status && status.state !== "granted") return [];
-  // Node 20 can tell only of the roots that it was built with.
-  const { getCACertificates } = tls as { getCACertificates?(): string[] };
-  return getCACertificates?.() ?? tls.rootCertificates;
+/** Node 20 forgets NODE_EXTRA_CA_CERTS in a context that is given a CA. */
+function droppedRoots(): string[] {
+  if ("getCACertificates" in tls) return [];
+  const path = process.env.NODE_EXTRA_CA_CERTS;
+  try {
+    return path ? [readFileSync(path, "utf8")] : [];
+  } catch {
+    // Node has warned of it, and gone on without.
+    return [];
+  }
 }
 
 /** Waits for `event`. If anything else comes first, it destroys the stream. */

@@ -1,6 +1,7 @@
 import type { Suite, Tcp } from "../../tcp/client_suite/rig.ts";
 import { handshakeTests } from "./handshake.ts";
 import { optionTests } from "./options.ts";
+import { pemTests } from "./pem.ts";
 import { proxyTests } from "./proxy.ts";
 import { trafficTests } from "./traffic.ts";
 
@@ -11,6 +12,7 @@ export function tlsSuite(runtime: string, tcp: Tcp): void {
     test: (name, fn) => Deno.test(`${runtime} tls: ${name}`, fn),
   };
   optionTests(suite);
+  pemTests(suite);
   handshakeTests(suite);
   trafficTests(suite);
   proxyTests(suite);

@@ -20,6 +20,13 @@ export function optionTests({ test, tcp }: Suite): void {
       [{ cert, key: key.replace(/\n.{8}/, "\n") }, "unusable"],
       [{ cert: ca.cert, key }, "unusable"],
       [{ caCerts: [cert.replace(/\n.{8}/, "\n")] }, "unusable"],
+      [{ caCerts: [ca.cert + cert.slice(0, 200)] }, "unusable"],
+      [{ caCerts: [ca.cert.replace(/^/gm, "# ")] }, "caCerts must be"],
+      [{ cert, key: key.replaceAll("PRIV", "ENCRYPTED PRIV") }, "unencrypted"],
+      [
+        { cert, key: key.replace("\n", "\nProc-Type: 4,ENCRYPTED\n") },
+        "unencrypted",
+      ],
       [{ caCerts: key }, "caCerts must be"],
       [{ caCerts: ["ca.pem"] }, "caCerts must be"],
       [{ privateKey: key }, "unknown option"],
