@@ -6,6 +6,7 @@ import { MARK, type Report } from "./report.ts";
 const SUITES = [
   "tcp",
   "tls",
+  "dns",
   "unix",
   "udp",
   "serve",

@@ -3,6 +3,7 @@ import process from "node:process";
 import { runTests } from "./harness.ts";
 import { fetchTransport } from "../../mod.ts";
 import {
+  dnsResolver,
   http1,
   serveTcp,
   serveUdp,
@@ -14,6 +15,7 @@ import { http1Suite } from "../transport/http/http1/suite/mod.ts";
 import { httpSuite } from "../transport/http/suite/mod.ts";
 import { serveSuite } from "../transport/tcp/server_suite/mod.ts";
 import { tcpSuite } from "../transport/tcp/client_suite/mod.ts";
+import { repliesSuite } from "../transport/net/dns/replies_suite.ts";
 import { tlsSuite } from "../transport/net/tls_suite/mod.ts";
 import { udpSuite } from "../transport/udp/suite/mod.ts";
 import { unixSuite } from "../transport/tcp/unix_suite/mod.ts";
@@ -22,6 +24,7 @@ const [runtime, suite, filter] = process.argv.slice(2);
 const suites: Record<string, () => void> = {
   tcp: () => tcpSuite(runtime, tcp),
   tls: () => tlsSuite(runtime, tcp),
+  dns: () => repliesSuite(runtime, dnsResolver),
   unix: () => unixSuite(runtime, unix),
   udp: () => udpSuite(runtime, { udp, serveUdp }),
   serve: () => serveSuite(runtime, { serveTcp, tcp, unix }),

@@ -1,3 +1,4 @@
+import { Resolver } from "node:dns";
 import {
   integer,
   listOf,
@@ -8,10 +9,13 @@ import {
   type Rules,
   typed,
 } from "../../internal/check.ts";
-import { parseIp } from "../net/ip.ts";
+import type { HostPort } from "../net/address.ts";
+import { parseIp, withoutBrackets } from "../net/ip.ts";
+import { addressLookup } from "../net/dns/lookup.ts";
+import type { NameServer } from "../net/dns/query.ts";
 import { cacheNames } from "../net/dns/name_cache.ts";
 import type { Resolve } from "../net/dns/resolve.ts";
-import { dnsLookup } from "./dns_lookup.ts";
+import { DNS_NETWORK } from "./dns_network.ts";
 
 /** Options of `dnsResolver`. */
 export interface DnsResolverOptions {
@@ -38,8 +42,8 @@ export interface DnsResolverOptions {
    */
   maxTtlMs?: number;
   /**
-   * How long to remember that a name has no address. Deno reports a name
-   * server's failure in the same way, so keep it short there.
+   * The longest to remember that a name has no address. Its zone may ask for
+   * less. A name server's failure is never remembered.
    * @default {0}
    */
   negativeTtlMs?: number;
@@ -70,7 +74,7 @@ const RULES: Rules<DnsResolverOptions> = {
  * holds nothing that needs closing. It rejects with an error whose `code` is
  * one of `node:dns`, such as `"ENOTFOUND"` or `"ETIMEOUT"`.
  *
- * On Deno it needs `--allow-sys=networkInterfaces` as well as `--allow-net`.
+ * To find the system's name servers, Deno needs `--allow-sys=networkInterfaces`.
  *
  * @example
  * ```ts
@@ -100,14 +104,33 @@ export function dnsResolver(options: DnsResolverOptions = {}): Resolve {
       `Cannot ${action}: minTtlMs must be at most maxTtlMs (${maxTtlMs}), not ${minTtlMs}`,
     );
   }
-  return cacheNames(
-    dnsLookup(nameServers?.slice(), family ? [family] : [4, 6], queryTimeoutMs),
-    { minTtlMs, maxTtlMs, negativeTtlMs, maxEntries },
-  );
+  const given = nameServers?.map((text) => toNameServer(text, queryTimeoutMs));
+  const lookup = addressLookup({
+    families: family ? [family] : [4, 6],
+    nameServers: () => given ?? systemNameServers(queryTimeoutMs),
+    serversDiffer: given !== undefined,
+  });
+  return cacheNames(lookup, { minTtlMs, maxTtlMs, negativeTtlMs, maxEntries });
+}
+
+/** Read each time, since they change with the network. They share the time-out. */
+function systemNameServers(timeoutMs: number): NameServer[] {
+  // Deno lists each twice.
+  const servers = [...new Set(new Resolver().getServers())];
+  return servers.map((text) => toNameServer(text, timeoutMs / servers.length));
+}
+
+function toNameServer(text: string, timeoutMs: number): NameServer {
+  return { ...toHostPort(text), timeoutMs, network: DNS_NETWORK };
+}
+
+function toHostPort(text: string): HostPort {
+  const [, host = text, port = "53"] = /^(\[.*\]|[^:]*):(\d+)$/.exec(text) ??
+    [];
+  return { hostname: withoutBrackets(host), port: Number(port) };
 }
 
 function isNameServer(text: string): boolean {
-  const [, host = text, port = "53"] = /^(\[.*\]|[^:]*):(\d+)$/.exec(text) ??
-    [];
-  return parseIp(host) !== undefined && +port >= 1 && +port <= 65_535;
+  const { hostname, port } = toHostPort(text);
+  return parseIp(hostname) !== undefined && port >= 1 && port <= 65_535;
 }

@@ -9,6 +9,10 @@ import type { Resolve } from "./resolve.ts";
 export interface DnsAnswer {
   readonly addresses: readonly string[];
   readonly ttlMs: number;
+  /** One family's query failed, or was not waited for. */
+  readonly isPartial?: boolean;
+  /** The name has no record of any type. */
+  readonly isMissing?: boolean;
 }
 
 /** Asks a name server. It rejects only if it has learnt nothing. */
@@ -21,9 +25,12 @@ export interface CacheLimits {
   readonly maxEntries: number;
 }
 
+/** Half an answer spares a burst of connects the wait, and is then asked for again. */
+const PARTIAL_TTL_MS = 1_000;
+
 interface Query {
   readonly controller: AbortController;
-  readonly addresses: Promise<readonly string[]>;
+  readonly answer: Promise<DnsAnswer>;
   callers: number;
 }
 
@@ -32,38 +39,40 @@ export function cacheNames(lookup: Lookup, limits: CacheLimits): Resolve {
   /** The least recently used comes first. */
   const entries = new Map<
     string,
-    { addresses: readonly string[]; expiry: number }
+    { answer: DnsAnswer; expiry: number }
   >();
   /** No more than there are callers: a query ends when its last one leaves. */
   const queries = new Map<string, Query>();
 
-  function recall(name: string): readonly string[] | undefined {
+  function recall(name: string): DnsAnswer | undefined {
     const entry = entries.get(name);
     entries.delete(name);
     if (!entry || entry.expiry <= nowWithSuspends()) return undefined;
     entries.set(name, entry);
-    return entry.addresses;
+    return entry.answer;
   }
 
-  function remember(name: string, answer: DnsAnswer): readonly string[] {
-    const { addresses } = answer;
-    const ttlMs = addresses.length === 0
-      ? limits.negativeTtlMs
-      : Math.min(Math.max(answer.ttlMs, limits.minTtlMs), limits.maxTtlMs);
+  function remember(name: string, answer: DnsAnswer): DnsAnswer {
+    const ttlMs = Math.min(
+      answer.isPartial ? PARTIAL_TTL_MS : Infinity,
+      answer.addresses.length === 0
+        ? Math.min(answer.ttlMs, limits.negativeTtlMs)
+        : Math.min(Math.max(answer.ttlMs, limits.minTtlMs), limits.maxTtlMs),
+    );
     if (ttlMs > 0) {
-      entries.set(name, { addresses, expiry: nowWithSuspends() + ttlMs });
+      entries.set(name, { answer, expiry: nowWithSuspends() + ttlMs });
     }
     if (entries.size > limits.maxEntries) {
       entries.delete(entries.keys().next().value!);
     }
-    return addresses;
+    return answer;
   }
 
   function start(name: string): Query {
     const controller = new AbortController();
-    const addresses = lookup(name, controller.signal)
+    const answer = lookup(name, controller.signal)
       .then((answer) => remember(name, answer));
-    const query = { controller, addresses, callers: 0 };
+    const query = { controller, answer, callers: 0 };
     queries.set(name, query);
     return query;
   }
@@ -72,7 +81,7 @@ export function cacheNames(lookup: Lookup, limits: CacheLimits): Resolve {
     const query = queries.get(name) ?? start(name);
     query.callers++;
     try {
-      return await untilAborted(query.addresses, signal);
+      return await untilAborted(query.answer, signal);
     } catch (cause) {
       signal?.throwIfAborted();
       throw failure(name, showError(cause), Object(cause).code, { cause });
@@ -90,9 +99,10 @@ export function cacheNames(lookup: Lookup, limits: CacheLimits): Resolve {
     if (isIp(hostname)) return [withoutBrackets(hostname)];
     const name = toAsciiName(hostname.replace(/\.$/, ""));
     if (!name) throw failure(hostname, "it is no host name", "EBADNAME");
-    const addresses = recall(name) ?? await join(name, signal);
+    const { addresses, isMissing } = recall(name) ?? await join(name, signal);
     if (addresses.length > 0) return [...addresses];
-    throw failure(name, "it has no address", "ENOTFOUND");
+    const kind = isMissing ? "NXDOMAIN" : "NODATA";
+    throw failure(name, `it has no address (${kind})`, "ENOTFOUND");
   };
 }
 

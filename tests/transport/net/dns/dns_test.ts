@@ -36,6 +36,8 @@ async function codeOf(work: Promise<unknown>): Promise<unknown> {
 }
 
 Deno.test("family picks the addresses, and one family's answer will do", async () => {
+  // On a busy machine, real time would end the wait for the second family.
+  using _time = new FakeTime();
   await using server = await startNameServer((name, family) =>
     name === "half.test" && family === 4
       ? { rcode: SERVER_FAILURE }
@@ -129,9 +131,9 @@ Deno.test("a silent server is asked twice, then the next; silence is not remembe
   await using good = await startNameServer(() => ({ ttl: 9 }));
   using time = new FakeTime();
   async function timeOut(): Promise<void> {
-    const before = silent.asked.length;
+    const before = silent.received();
     for (const tries of [1, 2]) {
-      while (silent.asked.length < before + tries) await settle();
+      while (silent.received() < before + tries) await settle();
       time.tick(TIMEOUT_MS / 2);
     }
   }
