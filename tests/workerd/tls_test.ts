@@ -1,4 +1,5 @@
 import { assertEquals, assertMatch } from "@std/assert";
+import net from "node:net";
 import tls from "node:tls";
 import { binary, version } from "../support/binaries.ts";
 import { createAuthority } from "../support/certificates.ts";
@@ -10,6 +11,7 @@ import {
   startMuteServer,
   startTlsServer,
 } from "../transport/net/tls_suite/rig.ts";
+import { startSecureProxy } from "../transport/net/tls_suite/secure_proxy.ts";
 import { Edge, failure, onBothBuilds } from "./rig.ts";
 import type { actions } from "./workers/tls.ts";
 
@@ -113,6 +115,23 @@ test("closing right after a large send loses nothing", async (edge) => {
   });
   await edge.call("sendAndClose", server.port, 1_000_000);
   assertEquals(await received.promise, 1_000_002);
+});
+
+test("an https proxy carries a plain channel, if it is trusted", async (edge) => {
+  await using server = await listen(net.createServer(echo));
+  await using proxy = await startSecureProxy(await ca.server());
+  await using stranger = await startSecureProxy();
+  const via = ({ options }: typeof proxy, hasResolve = false) =>
+    edge.call("viaProxy", server.port, options.url, hasResolve);
+  // First, since Deno's servers share their ticket keys, and workerd would resume
+  // the trusted proxy's session with the stranger.
+  assertMatch(await failure(via(stranger)), /through the proxy/);
+  assertEquals(stranger.heads, []);
+  assertEquals(await via(proxy), "hello");
+  assertMatch(
+    await failure(via(proxy, true)),
+    /cannot set an https: proxy with resolve/,
+  );
 });
 
 test("what a Worker cannot set is refused at once", async (edge) => {

@@ -19,6 +19,14 @@ export const actions = {
     return await failure(() => pool.use(() => {}));
   },
 
+  async viaProxy(port: number, url: string, hasResolve: boolean) {
+    const resolve = hasResolve
+      ? () => Promise.resolve(["127.0.0.1"])
+      : undefined;
+    await using pool = new Pool(tcp({ port, codec, resolve, proxy: { url } }));
+    return await pool.use((channel) => channel.request("hello"));
+  },
+
   async sendAndClose(port: number, length: number) {
     await using pool = new Pool(tcp({ port, codec, tls: true }));
     await pool.use((channel) => channel.send("x".repeat(length)));
