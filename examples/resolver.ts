@@ -1,7 +1,6 @@
 // Finds a name's addresses at a name server, and connects to one that is up.
 //
-//   deno run --allow-net --allow-sys=networkInterfaces \
-//     examples/resolver.ts 127.0.0.1:5353 db.test 6379
+//   deno run --allow-net examples/resolver.ts 127.0.0.1:5353 db.test 6379
 
 import { Pool } from "../mod.ts";
 import { dnsResolver, tcp } from "../transport/deno/mod.ts";
