@@ -14,7 +14,7 @@ const REQUIRE = 'import { createRequire as requireFrom } from "node:module";' +
   "const require = requireFrom(import.meta.url);";
 
 /** A program of this folder as one module that Node 20 can parse. */
-function bundle(program: string): Promise<string> {
+export function bundle(program: string): Promise<string> {
   return once(program, async () =>
     output(await binary("esbuild"), [
       pathOf(program),

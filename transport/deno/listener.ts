@@ -1,16 +1,19 @@
 import { Delays } from "../../internal/delays.ts";
-import type { Address } from "../net/address.ts";
-import type { Incoming, Listener, ListenerEvents } from "../tcp/listener.ts";
+import { prepareTls, toIncoming } from "../node/listener.ts";
+import type { Incoming, Listen } from "../tcp/listener.ts";
+import { toNodeStream } from "./conn_stream.ts";
 import { DenoSocket, toAddress } from "./socket.ts";
 
 /** Out of file descriptors, an accept fails at once, and the loop would spin. */
 const ACCEPT_PAUSE_MS = 100;
 
-/** Listens with `Deno.listen`, without TLS. */
-export function listenPlain(
-  address: Address,
-  events: ListenerEvents,
-): Listener {
+/**
+ * Listens with `Deno.listen`: after one failed accept, Deno's `node:net` never
+ * accepts again, and says nothing. TLS is that of `node:tls`, since
+ * `Deno.listenTls` can neither set TCP_NODELAY nor listen on a Unix socket.
+ */
+export const listen: Listen = (address, tls, events) => {
+  const secure = tls && prepareTls(tls);
   const listener: Deno.Listener = "path" in address
     ? Deno.listen({ transport: "unix", path: address.path })
     : Deno.listen(address);
@@ -20,7 +23,12 @@ export function listenPlain(
   async function acceptAll(): Promise<void> {
     while (!isClosed) {
       try {
-        events.accepted(toIncoming(await listener.accept()));
+        const conn = await listener.accept();
+        events.accepted(
+          secure
+            ? toIncoming(toNodeStream(conn), address, secure)
+            : toPlainIncoming(conn),
+        );
       } catch (error) {
         if (isClosed) return;
         events.failed(error);
@@ -30,7 +38,7 @@ export function listenPlain(
   }
 
   const accepting = acceptAll();
-  return {
+  return Promise.resolve({
     address: "path" in address ? address : toAddress(listener.addr)!,
     close() {
       isClosed = true;
@@ -39,10 +47,10 @@ export function listenPlain(
       listener.close();
       return accepting;
     },
-  };
-}
+  });
+};
 
-function toIncoming(conn: Deno.Conn): Incoming {
+function toPlainIncoming(conn: Deno.Conn): Incoming {
   return {
     remoteAddress: toAddress(conn.remoteAddr),
     open: () =>

@@ -1,13 +1,7 @@
 import { serveOn } from "../tcp/server.ts";
-import type { Listen } from "../tcp/listener.ts";
 import type { ChannelHandler, ServeTcpOptions } from "../tcp/server_options.ts";
 import type { Server } from "../net/server.ts";
-import { listen as listenOnNode } from "../node/listener.ts";
-import { listenPlain } from "./listener.ts";
-
-// `Deno.listenTls` can neither set TCP_NODELAY nor listen on a Unix socket.
-const listen: Listen = async (address, tls, events) =>
-  tls ? await listenOnNode(address, tls, events) : listenPlain(address, events);
+import { listen } from "./listener.ts";
 
 /**
  * Listens on a TCP port or a Unix socket, with or without TLS, and calls

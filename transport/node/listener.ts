@@ -36,7 +36,9 @@ export const listen: Listen = async (address, tls, events) => {
   };
 };
 
-function prepareTls({ cert, key, alpnProtocols }: ServeTlsOptions): Secure {
+export function prepareTls(
+  { cert, key, alpnProtocols }: ServeTlsOptions,
+): Secure {
   try {
     // Deno would not find out before the first handshake.
     if (!new X509Certificate(cert).checkPrivateKey(createPrivateKey(key))) {
@@ -56,7 +58,7 @@ function prepareTls({ cert, key, alpnProtocols }: ServeTlsOptions): Secure {
   }
 }
 
-function toIncoming(
+export function toIncoming(
   stream: Socket,
   address: Address,
   secure: Secure | undefined,

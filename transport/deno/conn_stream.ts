@@ -1,0 +1,43 @@
+import type { Socket } from "node:net";
+import { Duplex } from "node:stream";
+import { toAddress } from "./socket.ts";
+
+const READ_BYTES = 32 * 1024;
+
+/** One of Deno's connections, as much like a `node:net` socket as TLS needs. */
+export function toNodeStream(conn: Deno.Conn): Socket {
+  // Made at the first read, so that a connection that is refused needs none.
+  let buffer: Uint8Array | undefined;
+  async function writeAll(bytes: Uint8Array): Promise<void> {
+    for (let at = 0; at < bytes.length;) {
+      at += await conn.write(bytes.subarray(at));
+    }
+  }
+  const stream = new Duplex({
+    read() {
+      conn.read(buffer ??= new Uint8Array(READ_BYTES)).then(
+        (count) => this.push(count === null ? null : buffer!.slice(0, count)),
+        (error) => this.destroy(error),
+      );
+    },
+    write: (bytes, _, done) => void writeAll(bytes).then(() => done(), done),
+    final: (done) => void conn.closeWrite().then(() => done(), done),
+    destroy(error, done) {
+      conn.close();
+      done(error);
+    },
+  });
+  const [local, remote] = [conn.localAddr, conn.remoteAddr].map((addr) => {
+    const address = toAddress(addr);
+    return address && "port" in address ? address : undefined;
+  });
+  return Object.assign(stream, {
+    localAddress: local?.hostname,
+    localPort: local?.port,
+    remoteAddress: remote?.hostname,
+    remotePort: remote?.port,
+    setNoDelay: (isOn: boolean) => (conn as Deno.TcpConn).setNoDelay(isOn),
+    ref: () => conn.ref(),
+    unref: () => conn.unref(),
+  }) as unknown as Socket;
+}
