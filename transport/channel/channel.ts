@@ -14,6 +14,7 @@ export interface ChannelCallOptions {
 /**
  * A connection that carries whole messages: `In` are read, and `Out` written.
  * Iterating it gives each message until its holder or the peer closes it.
+ * A pool does not reuse a channel that its holder has iterated.
  *
  * A pool reuses a channel only if nothing is left over from its last holder, so
  * the reply to a `request` never reaches another caller.

@@ -64,6 +64,12 @@ export class Correlator<In, Out> {
   /** The number of the last `send`, until a reply shows that it has arrived. */
   #sendInDoubt = 0;
   #isHoldingProcess = false;
+  /**
+   * Set while the frame that is arriving began too early to be for any call:
+   * `"idle"` if it is taken as all idle input is, and `"suspect"` if
+   * `isUnsolicited` has yet to claim it.
+   */
+  #earlyFrame: "idle" | "suspect" | undefined;
 
   constructor(
     socket: Socket,
@@ -99,10 +105,10 @@ export class Correlator<In, Out> {
     });
   }
 
-  /** Whether nothing is left over that the next holder could see. */
-  get isClean(): boolean {
+  /** Readies it for the next holder. False if that one could see a leftover. */
+  handOver(): boolean {
     return !this.isOutOfStep && this.calls.reads.size === 0 &&
-      this.#unwritten === 0 && !this.#hasOwnInput();
+      this.#unwritten === 0 && this.#setInputAside();
   }
 
   get isSendInDoubt(): boolean {
@@ -121,7 +127,7 @@ export class Correlator<In, Out> {
     this.#checkRoom(kind, frame);
     if (
       kind === "request" && !this.calls.reads.first && !lossy?.match &&
-      this.#hasOwnInput()
+      !this.#setInputAside()
     ) {
       throw new FrameError(
         "Cannot request: unread input would pass for the reply; receive it first",
@@ -154,11 +160,20 @@ export class Correlator<In, Out> {
     this.#heartbeat?.stop();
   }
 
-  /** Input that is not the start of a pong. */
-  #hasOwnInput(): boolean {
+  /**
+   * Keeps what is unread from all later calls. That works only for the start of
+   * what may be a push or a pong, and is false for anything else.
+   */
+  #setInputAside(): boolean {
     const { reader } = this;
-    return reader.hasMessage ||
-      (reader.hasInput && !this.#heartbeat?.isOwedPong);
+    if (!reader.hasInput) return true;
+    if (reader.hasMessage) return false;
+    if (this.#settings.isUnsolicited) this.#earlyFrame ??= "suspect";
+    return Boolean(this.#earlyFrame || this.#heartbeat?.isOwedPong);
+  }
+
+  get #takesIdleInput(): boolean {
+    return Boolean(this.#settings.onUnsolicited || this.#settings.lossy?.match);
   }
 
   #checkRoom(kind: string, frame: Uint8Array | undefined): void {
@@ -198,10 +213,12 @@ export class Correlator<In, Out> {
     this.#heartbeat?.heard();
     this.#deliver();
     if (!reader.hasInput || !this.#context.isIdle?.()) return;
+    if (reader.hasMessage) return this.#events.strayInput();
+    if (this.#takesIdleInput) this.#earlyFrame ??= "idle";
     // Part of a message may yet turn out to be for one of these.
-    const mayBeTaken = this.#heartbeat || this.#settings.onUnsolicited ||
+    const mayBeTaken = this.#setInputAside() || this.#heartbeat ||
       this.#settings.lossy;
-    if (reader.hasMessage || !mayBeTaken) this.#events.strayInput();
+    if (!mayBeTaken) this.#events.strayInput();
   }
 
   /** Gives each message to whoever it is for, until one has to wait. */
@@ -220,6 +237,8 @@ export class Correlator<In, Out> {
   /** Takes the next message, unless it must wait for a call. */
   #place(message: In): boolean {
     const { reader, calls } = this;
+    const early = this.#earlyFrame;
+    this.#earlyFrame = undefined;
     if (this.#heartbeat?.takes(message, this.#mayExpectPong())) {
       reader.take();
       return true;
@@ -227,6 +246,8 @@ export class Correlator<In, Out> {
     const isUnsolicited = this.#settings.isUnsolicited?.(message);
     if (atOnce("isUnsolicited", isUnsolicited)) return this.#passOn();
     const match = this.#settings.lossy?.match;
+    if (early === "idle" || (early && match)) return this.#passOn();
+    if (early) this.#refuseLeftover();
     const call = match ? this.#findCall(message, match) : calls.reads.first;
     if (call) {
       this.#checkNoPongIsOwed(call);
@@ -236,17 +257,24 @@ export class Correlator<In, Out> {
       call.resolve(reader.take());
       return true;
     }
-    const { onUnsolicited } = this.#settings;
     // One that matches no request must not stand before the one that will.
     const isStray = calls.requests > 0 ||
-      (this.#context.isIdle?.() && (onUnsolicited || match));
+      (this.#context.isIdle?.() && this.#takesIdleInput);
     return Boolean(isStray) && this.#passOn();
   }
 
   #passOn(): true {
     const result = this.#events.unsolicited(this.reader.take());
-    if (result instanceof Promise) result.catch(this.#events.failed);
+    if (result) Promise.resolve(result).catch(this.#events.failed);
     return true;
+  }
+
+  /** What was set aside is no push. What follows it may be another holder's too. */
+  #refuseLeftover(): never {
+    while (this.reader.hasMessage) this.reader.take();
+    throw new FrameError(
+      "a message that isUnsolicited does not claim began before any call for it",
+    );
   }
 
   /** Whether a pong that the heartbeat is not owed may be a request's reply. */

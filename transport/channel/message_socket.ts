@@ -2,6 +2,7 @@
 // header of our own, so that a channel's features need writing only once.
 import { checkBytes, Slab } from "../codec/bytes.ts";
 import { type Codec, FrameError } from "../codec/codec.ts";
+import { blankSkippers, countBlanks } from "../codec/text.ts";
 import type { Observer } from "../net/observer.ts";
 import type { Socket } from "../net/socket.ts";
 
@@ -34,6 +35,7 @@ export interface PacketCodec<In, Out> {
 export function onePerPacket<In, Out>(
   codec: Codec<In, Out> | undefined,
 ): PacketCodec<In, Out> {
+  const skipsBlanks = codec && blankSkippers.has(codec);
   return {
     encode(message) {
       const bytes = codec ? codec.encode(message) : message;
@@ -48,8 +50,13 @@ export function onePerPacket<In, Out>(
           `Cannot read message: it is over maxFrameBytes (${maxFrameBytes} bytes)`,
         );
       }
+      if (skipsBlanks) bytes = bytes.subarray(countBlanks(bytes));
       const decoded = codec.decode(bytes, 0);
       if (decoded?.length === bytes.length) return decoded.message;
+      if (decoded && skipsBlanks) {
+        const rest = bytes.subarray(decoded.length);
+        if (countBlanks(rest) === rest.length) return decoded.message;
+      }
       throw new FrameError(
         `Cannot read message: its ${bytes.length} bytes hold ${
           decoded ? "more" : "less"

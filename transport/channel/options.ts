@@ -44,8 +44,8 @@ export interface ChannelOptions<In = Uint8Array, Out = In> {
    */
   writeTimeoutMs?: number;
   /**
-   * Takes each message that arrives while the channel is idle in its pool, which
-   * would otherwise evict it. A throw still does.
+   * Takes each message that starts to arrive while the channel is idle in its
+   * pool, which would otherwise evict it. A throw still does.
    */
   onUnsolicited?(message: In, channel: Channel<In, Out>): void;
   /**

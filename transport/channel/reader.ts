@@ -7,6 +7,7 @@ import {
   DEFAULT_MAX_FRAME_BYTES,
   FrameError,
 } from "../codec/codec.ts";
+import { blankSkippers, countBlanks } from "../codec/text.ts";
 import { ReadBuffer } from "../net/read_buffer.ts";
 import type { Socket } from "../net/socket.ts";
 
@@ -31,6 +32,7 @@ export class Reader<In> {
   readonly done: Promise<void>;
   readonly #codec: Codec<In, never>;
   readonly #buffer: ReadBuffer;
+  readonly #skipsBlanks: boolean;
   #next: Decoded<In> | undefined;
   /** How many unread bytes the codec has found no message in. */
   #seen = 0;
@@ -42,6 +44,7 @@ export class Reader<In> {
   constructor(socket: Socket, codec: Codec<In, never>, events: ReaderEvents) {
     this.#codec = codec;
     this.#buffer = new ReadBuffer(copiers.has(codec));
+    this.#skipsBlanks = blankSkippers.has(codec);
     this.done = detachTask(() => this.#run(socket, events));
   }
 
@@ -123,6 +126,12 @@ export class Reader<In> {
   }
 
   #decodeFrame(bytes: Uint8Array): Decoded<In> | undefined {
+    const blanks = this.#skipsBlanks ? countBlanks(bytes) : 0;
+    if (blanks > 0) {
+      this.#buffer.consume(blanks);
+      this.#seen = 0;
+      bytes = bytes.subarray(blanks);
+    }
     const decoded = this.#codec.decode(bytes, this.#seen);
     const max = this.#codec.maxFrameBytes ?? DEFAULT_MAX_FRAME_BYTES;
     if ((decoded ?? bytes).length > max) {

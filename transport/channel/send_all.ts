@@ -102,7 +102,7 @@ type Source<T> =
   | Pick<AsyncIterator<T>, "next" | "return">;
 
 function toSource<T>(messages: Iterable<T> | AsyncIterable<T>): Source<T> {
-  if (!(messages instanceof ReadableStream)) {
+  if (!("getReader" in messages)) {
     return Symbol.asyncIterator in messages
       ? messages[Symbol.asyncIterator]()
       : messages[Symbol.iterator]();

@@ -6,6 +6,7 @@ import { quote, showError } from "../../internal/text.ts";
 import { now } from "../../internal/clock.ts";
 import { Timer } from "../../internal/timer.ts";
 import type { PoolContext } from "../../pool/transport.ts";
+import { isBytes } from "../codec/bytes.ts";
 import { FrameError } from "../codec/codec.ts";
 import { Call, FrameCall } from "./calls.ts";
 import { CALL_RULES } from "./options.ts";
@@ -72,7 +73,7 @@ export class SocketChannel<In, Out> implements Channel<In, Out> {
   // These three are for the transport, and static to keep them out of sight.
 
   static isReusable<In, Out>(channel: SocketChannel<In, Out>): boolean {
-    return !channel.#ending && channel.#correlator.isClean &&
+    return !channel.#ending && channel.#correlator.handOver() &&
       channel.#sendAlls.size === 0 &&
       !channel.#halfClosing && !channel.#readable && !channel.#writable;
   }
@@ -154,6 +155,9 @@ export class SocketChannel<In, Out> implements Channel<In, Out> {
   }
 
   async *[Symbol.asyncIterator](): AsyncIterator<In> {
+    // A loop that is left may leave the peer sending. One in the pool's own
+    // `setup`, as over a long greeting, is trusted to know where to stop.
+    if (!this.#context.isInBackground?.()) this.#correlator.isOutOfStep = true;
     for (let next; !(next = await this.#next()).done;) yield next.value;
   }
 
@@ -253,7 +257,7 @@ export class SocketChannel<In, Out> implements Channel<In, Out> {
 
   #encode(message: Out): Uint8Array {
     const bytes = this.#settings.codec.encode(message);
-    if (bytes instanceof Uint8Array) return bytes;
+    if (isBytes(bytes)) return bytes;
     throw new TypeError("Cannot send message: the codec gave no Uint8Array");
   }
 

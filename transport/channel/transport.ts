@@ -31,11 +31,12 @@ export function channelTransport<In, Out>(
       } catch (error) {
         // Runtimes do not say what they failed to reach. The class is kept.
         const suffix = ` (${target})`;
+        const { message } = Object(error) as { message?: unknown };
         if (
-          error instanceof Error && !context.signal.aborted &&
-          !error.message.endsWith(suffix)
+          typeof message === "string" && !context.signal.aborted &&
+          !message.endsWith(suffix)
         ) {
-          Reflect.set(error, "message", error.message + suffix);
+          Reflect.set(error as object, "message", message + suffix);
         }
         observer?.failedToOpen(error);
         throw error;

@@ -24,9 +24,20 @@ export class Slab {
   }
 }
 
+/** The name of a built-in's class. Unlike `instanceof`, it holds across realms. */
+export function kindOf(value: unknown): string {
+  return Object.prototype.toString.call(value).slice(8, -1);
+}
+
+/** Whether it is a `Uint8Array`, of this realm or another. */
+export function isBytes(value: unknown): value is Uint8Array {
+  return value instanceof Uint8Array ||
+    (ArrayBuffer.isView(value) && kindOf(value) === "Uint8Array");
+}
+
 /** Throws unless `message` is bytes. Its value may be secret, and is not shown. */
 export function checkBytes(message: unknown): asserts message is Uint8Array {
-  if (message instanceof Uint8Array) return;
+  if (isBytes(message)) return;
   throw wrongType("a Uint8Array", message);
 }
 

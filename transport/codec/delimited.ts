@@ -5,10 +5,11 @@ import {
   type Rule,
   type Rules,
 } from "../../internal/check.ts";
-import { encoder, find, Slab, wrongType } from "./bytes.ts";
+import { encoder, find, isBytes, Slab, wrongType } from "./bytes.ts";
 import { type Codec, FrameError } from "./codec.ts";
 import type { MessageMapping } from "./map_codec.ts";
 import { raw } from "./raw.ts";
+import { countBlanks, decodeText, lineFramings } from "./text.ts";
 
 /** Options of {@linkcode delimited}. */
 export interface DelimitedOptions {
@@ -26,7 +27,7 @@ const MAX_DELIMITER_BYTES = 256;
 const RULES: Rules<DelimitedOptions> = { maxLength: limit(1) };
 const DELIMITER: Rule = {
   expected: `a string or a Uint8Array of 1 to ${MAX_DELIMITER_BYTES} bytes`,
-  isType: (value) => typeof value === "string" || value instanceof Uint8Array,
+  isType: (value) => typeof value === "string" || isBytes(value),
   inRange(value: string | Uint8Array) {
     const { length } = toBytes(value);
     return length >= 1 && length <= MAX_DELIMITER_BYTES;
@@ -34,9 +35,9 @@ const DELIMITER: Rule = {
 };
 
 /**
- * A codec for UTF-8 text in which each message ends with `delimiter`. Bytes that
- * are not UTF-8 are read as U+FFFD. Sending a message that holds the delimiter,
- * or makes one with the delimiter on either side, is a {@linkcode FrameError}.
+ * A codec for UTF-8 text in which each message ends with `delimiter`. Reading
+ * bytes that are not UTF-8 is a {@linkcode FrameError}. So is sending a message
+ * that holds the delimiter, or makes one with the delimiter on either side.
  *
  * @example
  * ```ts
@@ -83,22 +84,22 @@ export function delimited(
   checkOptions(action, options, RULES);
   const { maxLength = 65_536 } = options;
   const mark = toBytes(delimiter);
-  return typeof delimiter === "string"
+  const codec = typeof delimiter === "string"
     ? framing(mark, maxLength, TEXT_BODY)
     : framing(mark, maxLength, BINARY_BODY);
+  if (countBlanks(mark) === mark.length) lineFramings.add(codec);
+  return codec;
 }
 
 /** How the bytes between two delimiters stand for a message. */
 type Body<T> = MessageMapping<Uint8Array, Uint8Array, T, T>;
-
-const decoder = new TextDecoder("utf-8", { ignoreBOM: true });
 
 const TEXT_BODY: Body<string> = {
   encode(message) {
     if (typeof message !== "string") throw wrongType("a string", message);
     return encoder.encode(message);
   },
-  decode: (bytes) => decoder.decode(bytes),
+  decode: decodeText,
 };
 
 const BINARY_BODY: Body<Uint8Array> = {

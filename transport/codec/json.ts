@@ -1,13 +1,17 @@
 import { check } from "../../internal/check.ts";
-import { encoder, find } from "./bytes.ts";
+import { encoder, find, isBytes, kindOf } from "./bytes.ts";
 import { CODEC, type Codec, FrameError, unframed } from "./codec.ts";
 import { mapCodec } from "./map_codec.ts";
+import { blankSkippers, decodeText, lineFramings } from "./text.ts";
 
 type Payload = string | Uint8Array;
 
 /**
  * A codec for JSON values, one in each frame of `framing`. Without `framing` the
  * whole input is one value, which suits only UDP and WebSocket.
+ *
+ * A byte order mark before a value is skipped, and a channel skips the blank
+ * lines of JSON Lines.
  *
  * Input that is not JSON is a {@linkcode FrameError} that quotes none of it. So
  * is sending what JSON would lose, such as `NaN`, a function or a `Map`; a
@@ -32,25 +36,25 @@ export function json<In = unknown, Out = In>(
   framing: Codec<string> | Codec<Uint8Array> = WHOLE_INPUT,
 ): Codec<In, Out> {
   check("create json codec", "framing", framing, CODEC);
-  const decoder = new TextDecoder("utf-8", { fatal: true, ignoreBOM: true });
   const isText = takesText(framing);
 
-  return mapCodec<Payload, Payload, In, Out>(framing, {
+  const codec = mapCodec<Payload, Payload, In, Out>(framing, {
     encode(message) {
       const text = stringify(message);
       return isText ? text : encoder.encode(text);
     },
     decode(payload) {
+      const text = typeof payload === "string" ? payload : decodeText(payload);
       try {
-        return JSON.parse(
-          typeof payload === "string" ? payload : decoder.decode(payload),
-        );
+        return JSON.parse(text[0] === "\uFEFF" ? text.slice(1) : text);
       } catch {
         // It has no cause, because a SyntaxError quotes the input.
         throw new FrameError("Cannot read message: it is not valid JSON");
       }
     },
   });
+  if (lineFramings.has(framing)) blankSkippers.add(codec);
+  return codec;
 }
 
 const WHOLE_INPUT: Codec<Uint8Array> = {
@@ -67,7 +71,7 @@ function takesText(framing: Codec<Payload>): boolean {
   const sample = "{}";
   try {
     const frame = framing.encode(sample);
-    if (!(frame instanceof Uint8Array)) return false;
+    if (!isBytes(frame)) return false;
     return find(frame, encoder.encode(sample)) >= 0 ||
       framing.decode(frame, 0)?.message === sample;
   } catch {
@@ -105,10 +109,11 @@ function refuseLoss(this: object, key: string, value: unknown): unknown {
       throw cannotHold("undefined in an array");
     case "object": {
       if (value === null) {
-        if (!(Reflect.get(this, key) instanceof Date)) return value;
+        const given: unknown = Reflect.get(this, key);
+        if (given === null || kindOf(given) !== "Date") return value;
         throw cannotHold("an invalid Date");
       }
-      const kind = Object.prototype.toString.call(value).slice(8, -1);
+      const kind = kindOf(value);
       if (kind === "Object" || kind === "Array") return value;
       throw cannotHold(`an object of type ${kind}`);
     }

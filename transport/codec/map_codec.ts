@@ -1,5 +1,6 @@
 import { check, FUNCTION, OBJECT } from "../../internal/check.ts";
 import { CODEC, type Codec, FrameError, unframed } from "./codec.ts";
+import { blankSkippers } from "./text.ts";
 
 /** How {@linkcode mapCodec} turns a codec's messages into yours, and back. */
 export interface MessageMapping<RawIn, RawOut, In, Out> {
@@ -57,5 +58,6 @@ export function mapCodec<RawIn, RawOut, In, Out = In>(
     },
   };
   if (unframed.has(codec)) unframed.add(mapped);
+  if (blankSkippers.has(codec)) blankSkippers.add(mapped);
   return mapped;
 }

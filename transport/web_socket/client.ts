@@ -48,7 +48,8 @@ export interface WebSocketOptions<In = string | Uint8Array, Out = In>
    */
   maxMessageBytes?: number;
   /**
-   * A WebSocket cannot pause, so the channel fails when this much is unread.
+   * With more than this unread, a WebSocket that can pause, as that of `ws` can,
+   * does so. With any other, the channel fails.
    * @default {33554432}
    */
   maxUnreadBytes?: number;
@@ -87,22 +88,18 @@ export function webSocket<In = string | Uint8Array, Out = In>(
   const checked = toChannelOptions(action, options, RULES);
   check(action, "url", checked.url, RULES.url);
   const {
-    WebSocket = (globalThis as Pick<WebSocketOptions, "WebSocket">).WebSocket,
     maxMessageBytes = DEFAULT_MAX_FRAME_BYTES,
     maxUnreadBytes = 2 * DEFAULT_MAX_FRAME_BYTES,
   } = checked;
-  if (!WebSocket) {
-    throw new TypeError(
-      `Cannot ${action}: this runtime has no WebSocket; set the WebSocket ` +
-        'option to a class such as that of the npm package "ws"',
-    );
-  }
+  if (!checked.WebSocket) globalWebSocket(action);
   const url = new URL(checked.url);
   const protocols = [...new Set([checked.protocols ?? []].flat())];
 
   const open: OpenSocket = async (signal, observer) => {
     signal.throwIfAborted();
     const start = now();
+    // Read each time, since a mock or a tracer may have replaced it.
+    const WebSocket = checked.WebSocket ?? globalWebSocket("connect");
     let webSocket: WebSocketLike;
     try {
       // An empty list is left out, which every implementation takes.
@@ -129,5 +126,16 @@ export function webSocket<In = string | Uint8Array, Out = In>(
     { ...checked, codec, carriesPackets: true },
     open,
     showUrl(url),
+  );
+}
+
+function globalWebSocket(
+  action: string,
+): NonNullable<WebSocketOptions["WebSocket"]> {
+  const { WebSocket } = globalThis as Pick<WebSocketOptions, "WebSocket">;
+  if (WebSocket) return WebSocket;
+  throw new TypeError(
+    `Cannot ${action}: this runtime has no WebSocket; set the WebSocket ` +
+      'option to a class such as that of the npm package "ws"',
   );
 }

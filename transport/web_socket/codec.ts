@@ -1,4 +1,5 @@
 import { show } from "../../internal/text.ts";
+import { isBytes, kindOf } from "../codec/bytes.ts";
 import { type Codec, FrameError } from "../codec/codec.ts";
 import {
   onePerPacket,
@@ -15,8 +16,8 @@ export function toPacket(data: unknown): Packet {
   if (typeof data === "string") {
     return { bytes: encoder.encode(data), isText: true };
   }
-  if (data instanceof ArrayBuffer) return { bytes: new Uint8Array(data) };
-  if (data instanceof Uint8Array) return { bytes: data };
+  if (isBytes(data)) return { bytes: data };
+  if (isArrayBuffer(data)) return { bytes: new Uint8Array(data) };
   throw new TypeError(
     `A WebSocket message must be a string or a Uint8Array, not ${show(data)}`,
   );
@@ -44,10 +45,10 @@ export function webSocketCodec<In, Out>(
         );
       }
       // By the type and not the bytes, or a binary format would pass for text at times.
-      const isBytes = message instanceof Uint8Array ||
-        message instanceof ArrayBuffer;
-      const isText = !(binary ?? isBytes);
-      if (isText && (codec || isBytes)) checkText(bytes);
+      const isBinary = typeof message === "object" &&
+        (isBytes(message) || isArrayBuffer(message));
+      const isText = !(binary ?? isBinary);
+      if (isText && (codec || isBinary)) checkText(bytes);
       return { bytes, isText };
     },
     decode: (packet) =>
@@ -55,6 +56,10 @@ export function webSocketCodec<In, Out>(
         ? fromPacket(packet) as In
         : frames.decode(packet),
   };
+}
+
+function isArrayBuffer(value: unknown): value is ArrayBuffer {
+  return value instanceof ArrayBuffer || kindOf(value) === "ArrayBuffer";
 }
 
 /** Here it fails one call; in the socket it would end the channel. */

@@ -21,6 +21,8 @@ const MAX_UNSENT_BYTES = 1024 * 1024;
 const MAX_POLL_MS = 50;
 /** What an unread message costs beyond its bytes, so that empty ones count. */
 const OVERHEAD_BYTES = 128;
+/** A paused WebSocket still gives what it had read, which may inflate a thousandfold. */
+const MAX_OVERRUN_BYTES = 128 * 1024 * 1024;
 /** How long the peer has to answer a close, where it can be cut off. */
 const CLOSING_MS = 1_000;
 
@@ -48,6 +50,7 @@ export class WebSocketAdapter implements MessageSocket {
   #ending: { error: unknown } | undefined;
   #hasOpened = false;
   #isHungUp = false;
+  #isPaused = false;
   #wakeReader: (() => void) | undefined;
 
   /** `socket` is still connecting, so that no event is missed. */
@@ -102,6 +105,9 @@ export class WebSocketAdapter implements MessageSocket {
       if (first) {
         this.#unread.remove(first);
         this.#unreadBytes -= first.packet.bytes.length + OVERHEAD_BYTES;
+        if (this.#unreadBytes <= this.#limits.maxUnreadBytes / 2) {
+          this.#resume();
+        }
         return first.packet;
       }
       if (this.#ending?.error) throw this.#ending.error;
@@ -155,15 +161,34 @@ export class WebSocketAdapter implements MessageSocket {
         `a message of ${length} bytes is over maxMessageBytes (${maxMessageBytes})`,
       );
     }
+    const before = this.#unreadBytes;
     this.#unreadBytes += length + OVERHEAD_BYTES;
-    if (this.#unread.first && this.#unreadBytes > maxUnreadBytes) {
-      throw new RangeError(
-        `unread messages are over maxUnreadBytes (${maxUnreadBytes}), and a ` +
-          "WebSocket cannot pause; receive faster, or raise it",
-      );
+    if (before > 0 && this.#unreadBytes > maxUnreadBytes) {
+      if (
+        !this.#pause() ||
+        before > maxUnreadBytes + maxMessageBytes + MAX_OVERRUN_BYTES
+      ) {
+        throw new RangeError(
+          `unread messages are over maxUnreadBytes (${maxUnreadBytes}), and this ` +
+            "WebSocket cannot pause; receive faster, or raise it",
+        );
+      }
     }
     this.#unread.push({ packet, previous: undefined, next: undefined });
     this.#wakeReader?.();
+  }
+
+  /** False if this WebSocket has no way to. */
+  #pause(): boolean {
+    if (!this.#socket.pause || !this.#socket.resume) return false;
+    if (!this.#isPaused) this.#socket.pause();
+    return this.#isPaused = true;
+  }
+
+  #resume(): void {
+    if (!this.#isPaused) return;
+    this.#isPaused = false;
+    this.#socket.resume!();
   }
 
   /** The channel bounds this wait, with `writeTimeoutMs` or by closing. */
@@ -188,6 +213,8 @@ export class WebSocketAdapter implements MessageSocket {
   }
 
   #hangUp(code: number | undefined): void {
+    // The peer's answer comes behind all that it has sent.
+    this.#resume();
     if (this.#isHungUp) return;
     this.#isHungUp = true;
     if (this.#socket.terminate) this.#cutOff.ringBy(now() + CLOSING_MS);

@@ -1,10 +1,11 @@
 import type { Rule } from "../../internal/check.ts";
 import { showError } from "../../internal/text.ts";
+import { kindOf } from "../codec/bytes.ts";
 
 export const WEB_SOCKET_URL: Rule = {
   expected: "a ws: or wss: URL without a fragment",
   isSecret: true,
-  isType: (value) => typeof value === "string" || value instanceof URL,
+  isType: (value) => typeof value === "string" || kindOf(value) === "URL",
   inRange(value: string | URL) {
     try {
       return /^wss?:[^#]*$/.test(new URL(value).href);

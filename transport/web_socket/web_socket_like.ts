@@ -12,6 +12,10 @@ export interface WebSocketLike {
   close(code?: number): void;
   /** Not standard: drops a connection whose peer does not answer `close`. */
   terminate?(): void;
+  /** Not standard: stops reading from the network, which holds the peer back. */
+  pause?(): void;
+  /** Not standard: undoes `pause`. */
+  resume?(): void;
   /** Listens for one of the four standard events. */
   addEventListener(
     type: "open" | "message" | "error" | "close",

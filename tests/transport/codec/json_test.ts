@@ -61,8 +61,16 @@ Deno.test("json quotes nothing of input that is not JSON", () => {
 });
 
 Deno.test("json refuses bytes that are not UTF-8", () => {
-  const input = Uint8Array.of(0x22, 0xff, 0x22);
-  assertThrows(() => json().decode(input, 0), FrameError, "JSON");
+  const input = Uint8Array.of(0x22, 0xe9, 0x22, 10);
+  for (const codec of [json(), json(lines()), json(delimited("\n"))]) {
+    assertThrows(() => codec.decode(input, 0), FrameError, "not UTF-8");
+  }
+});
+
+Deno.test("json skips a byte order mark", () => {
+  for (const codec of [json(), json(lines())]) {
+    assertEquals(codec.decode(utf8("\uFEFF1\n"), 0)?.message, 1);
+  }
 });
 
 Deno.test("json refuses what it would lose, at any depth", () => {

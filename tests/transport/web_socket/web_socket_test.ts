@@ -9,6 +9,7 @@ import { FakeTime } from "@std/testing/time";
 import { once } from "node:events";
 import { type AddressInfo, createServer, type Socket } from "node:net";
 import { inspect } from "node:util";
+import { runInNewContext } from "node:vm";
 // @ts-types="@types/ws"
 import { WebSocket as NpmWebSocket } from "ws";
 import {
@@ -168,9 +169,11 @@ test("one message is bounded both ways", async (makePool) => {
   });
 });
 
-test("unread input past the bound fails, with no gap", async (makePool) => {
+Deno.test("without pause, unread input past the bound fails, with no gap", async () => {
   await using server = await startWsServer();
-  await using pool = makePool({ url: server.url, maxUnreadBytes: 100_000 });
+  await using pool = new Pool(
+    webSocket({ url: server.url, maxUnreadBytes: 100_000 }),
+  );
   using lease = await pool.acquire();
   const sent = Array.from({ length: 100 }, (_, n) => `${n}`.padEnd(10_000));
   for (const message of sent) server.peers[0].send(message);
@@ -180,6 +183,75 @@ test("unread input past the bound fails, with no gap", async (makePool) => {
   await assertRejects(reading, ConnectionClosedError, "maxUnreadBytes");
   assert(heard.length > 0);
   assertEquals(heard, sent.slice(0, heard.length));
+});
+
+for (const ending of ["reads on", "closes"]) {
+  Deno.test(`ws: a slow reader holds its sender back, and then ${ending}`, async () => {
+    await using server = await startWsServer();
+    let socket!: NpmWebSocket;
+    class Watched extends NpmWebSocket {
+      constructor(url: string) {
+        super(url);
+        socket = this;
+      }
+    }
+    await using pool = new Pool(
+      webSocket({
+        url: server.url,
+        WebSocket: Watched,
+        maxUnreadBytes: 100_000,
+      }),
+    );
+    using lease = await pool.acquire();
+    const [peer] = server.peers;
+    const message = (n: number) => `${n}`.padEnd(20_000);
+    for (let n = 0; n < 1500; n++) peer.send(message(n));
+    await until(() => socket.isPaused);
+    assert(peer.bufferedAmount > 0);
+    if (ending === "reads on") {
+      peer.close(1000);
+      let count = 0;
+      for await (const each of lease.connection) {
+        assert(each === message(count++));
+      }
+      assertEquals(count, 1500);
+    }
+    // So that a busy machine is not cut off.
+    socket.terminate = () => {};
+    await lease.connection.close();
+    await until(() => server.closeCodes.length > 0 && socket.readyState === 3);
+    assertEquals(server.closeCodes, [1000]);
+  });
+}
+
+test("a line of JSON may have blank lines around it", async (makePool) => {
+  await using server = await startWsServer((peer) =>
+    peer.on("message", () => peer.send("\n1\n\n"))
+  );
+  await using pool = makePool({ url: server.url, codec: json(lines()) });
+  assertEquals(await pool.use((channel) => channel.request(0)), 1);
+});
+
+test("bytes from another realm go as binary", async (makePool) => {
+  await using server = await startWsServer();
+  await using pool = makePool({ url: server.url });
+  for (const source of ["Uint8Array.of(97)", "Uint8Array.of(97).buffer"]) {
+    const reply = await pool.use((c) => c.request(runInNewContext(source)));
+    assertEquals(reply, Uint8Array.of(97));
+  }
+});
+
+Deno.test("the global WebSocket is read at each connect", async () => {
+  await using pool = new Pool(webSocket({ url: "ws://127.0.0.1:1" }));
+  const real = WebSocket;
+  Reflect.set(globalThis, "WebSocket", function () {
+    throw new Error("mocked");
+  });
+  try {
+    await assertRejects(() => pool.acquire(), ConnectError, "mocked");
+  } finally {
+    globalThis.WebSocket = real;
+  }
 });
 
 test("sends wait for a peer that does not read", async (makePool, sockets) => {

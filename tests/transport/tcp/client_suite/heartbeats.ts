@@ -23,7 +23,7 @@ const heartbeat = {
 };
 
 /** Options that count a channel's traffic, so that a test can wait for it. */
-function counting(options: ChannelOptions<string>) {
+export function counting(options: ChannelOptions<string>) {
   const bytes = { read: 0, write: 0 };
   const onEvent: ChannelOptions["onEvent"] = (event) => {
     if ("bytes" in event) bytes[event.type] += event.bytes;

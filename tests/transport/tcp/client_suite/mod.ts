@@ -2,9 +2,11 @@ import { closingTests } from "./closing.ts";
 import { connectingTests } from "./connecting.ts";
 import { exchangeTests } from "./exchange.ts";
 import { flowTests } from "./flow.ts";
+import { foreignTests } from "./foreign.ts";
 import { framingTests } from "./framing.ts";
 import { heartbeatTests } from "./heartbeats.ts";
 import { observingTests } from "./observing.ts";
+import { pushTests } from "./pushes.ts";
 import { reuseTests } from "./reuse.ts";
 import { streamingTests } from "./streaming.ts";
 import type { Suite, Tcp } from "./rig.ts";
@@ -18,10 +20,12 @@ export function tcpSuite(runtime: string, tcp: Tcp): void {
   connectingTests(suite);
   exchangeTests(suite);
   framingTests(suite);
+  foreignTests(suite);
   reuseTests(suite);
   flowTests(suite);
   closingTests(suite);
   streamingTests(suite);
   heartbeatTests(suite);
+  pushTests(suite);
   observingTests(suite);
 }

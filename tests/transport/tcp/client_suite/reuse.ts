@@ -50,6 +50,15 @@ const DIRTY: Record<string, Holder> = {
   },
   "an iterator that still waits": (channel) =>
     void failure(channel[Symbol.asyncIterator]().next()),
+  "a loop that was left": async (channel, peer) => {
+    await peer.write("first\n");
+    for await (const _ of channel) break;
+  },
+  "an iterator that was dropped": (channel, peer) =>
+    Promise.all([
+      channel[Symbol.asyncIterator]().next(),
+      peer.write("first\n"),
+    ]),
   "a half-written message": (channel) =>
     abandon((signal) => channel.send(hugeLine(), { signal })),
   "a half-written request that was answered early": async (channel, peer) => {
@@ -100,13 +109,16 @@ export function reuseTests({ tcp, test }: Suite): void {
     assertEquals(r.pool.stats().idle, 1);
   });
 
-  test("leaving an iteration between messages keeps the connection", async () => {
-    await using r = rig(tcp, lines(), echo);
-    const { lease, channel } = await r.open();
-    await channel.send("a");
-    for await (const _ of channel) break;
-    lease.release();
-    assertEquals(await r.pool.use((each) => each.request("b")), "b");
+  test("a setup may leave an iteration", async () => {
+    await using r = rig(tcp, lines(), echo, {
+      async setup(channel) {
+        await channel.send("a");
+        for await (const _ of channel) break;
+      },
+    });
+    for (const line of "bc") {
+      assertEquals(await r.pool.use((each) => each.request(line)), line);
+    }
     assertEquals(r.pool.stats().created, 1);
   });
 
