@@ -10,7 +10,7 @@ import {
 } from "./api.ts";
 import { redactedUrl } from "./http_attributes.ts";
 import { OTHER } from "./labels.ts";
-import { propagate } from "./propagation.ts";
+import { activeContext, type Context, propagate } from "./propagation.ts";
 
 let lastSequence = 0;
 
@@ -22,6 +22,7 @@ export function nextSequence(): number {
 /** The span of one HTTP attempt. Once made, it is ended whatever its SDK throws. */
 export class AttemptSpan {
   readonly sequence = nextSequence();
+  readonly #parent: Context = activeContext();
   readonly #span: Span;
 
   /** `method` is the request's, or `_OTHER`. */
@@ -63,7 +64,7 @@ export class AttemptSpan {
   }
 
   propagate<T>(request: HttpRequest, usesFetch: boolean, send: () => T): T {
-    return propagate(this.#span, request, usesFetch, send);
+    return propagate(this.#span, this.#parent, request, usesFetch, send);
   }
 
   end(outcome: Attributes): void {

@@ -1,4 +1,4 @@
-import { encoder } from "../transport/codec/bytes.ts";
+import { encoder, kindOf } from "../transport/codec/bytes.ts";
 import { parseLength } from "../transport/http/request_body.ts";
 import type { HttpRequest } from "../transport/http/transport.ts";
 
@@ -18,12 +18,13 @@ export function redactedUrl(url: URL): string {
 export function requestBytes(
   { body, headers }: HttpRequest,
 ): number | undefined {
-  if (typeof body === "string" || body instanceof URLSearchParams) {
+  const kind = kindOf(body);
+  if (kind === "String" || kind === "URLSearchParams") {
     return encoder.encode(String(body)).length;
   }
-  if (body instanceof Blob) return body.size;
-  if (body instanceof ArrayBuffer || ArrayBuffer.isView(body)) {
-    return body.byteLength;
+  if (kind === "Blob" || kind === "File") return (body as Blob).size;
+  if (kind === "ArrayBuffer" || ArrayBuffer.isView(body)) {
+    return (body as ArrayBuffer).byteLength;
   }
   return body ? parseLength(headers.get("content-length")) : undefined;
 }
