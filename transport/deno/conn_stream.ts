@@ -1,8 +1,10 @@
 import type { Socket } from "node:net";
 import { Duplex } from "node:stream";
+import { Slab } from "../codec/bytes.ts";
 import { toAddress } from "./socket.ts";
 
 const READ_BYTES = 32 * 1024;
+const slab = new Slab();
 
 /** One of Deno's connections, as much like a `node:net` socket as TLS needs. */
 export function toNodeStream(conn: Deno.Conn): Socket {
@@ -16,7 +18,7 @@ export function toNodeStream(conn: Deno.Conn): Socket {
   const stream = new Duplex({
     read() {
       conn.read(buffer ??= new Uint8Array(READ_BYTES)).then(
-        (count) => this.push(count === null ? null : buffer!.slice(0, count)),
+        (count) => this.push(count === null ? null : copy(buffer!, count)),
         (error) => this.destroy(error),
       );
     },
@@ -40,4 +42,10 @@ export function toNodeStream(conn: Deno.Conn): Socket {
     ref: () => conn.ref(),
     unref: () => conn.unref(),
   }) as unknown as Socket;
+}
+
+function copy(buffer: Uint8Array, count: number): Uint8Array {
+  const bytes = slab.take(count);
+  bytes.set(buffer.subarray(0, count));
+  return bytes;
 }
