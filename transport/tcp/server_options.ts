@@ -16,6 +16,7 @@ import {
   type ChannelOptions,
   toChannelOptions,
 } from "../channel/options.ts";
+import { withStrictPem } from "../net/pem.ts";
 import { ALPN_PROTOCOLS, KEY_PAIR_RULES } from "../net/tls_rules.ts";
 
 /** Options of `serveTcp`. Give either `port` or `path`. */
@@ -108,7 +109,7 @@ function toTls(given: ServeTlsOptions): ServeTlsOptions {
   const tls = readOptions(ACTION, given, TLS_RULES);
   check(ACTION, "tls.cert", tls.cert, TLS_RULES.cert);
   check(ACTION, "tls.key", tls.key, TLS_RULES.key);
-  return tls;
+  return withStrictPem(tls);
 }
 
 function toAddress(

@@ -12,6 +12,7 @@ import { connect } from "node:tls";
 import { inspect } from "node:util";
 import { ChannelTimeoutError, lines } from "../../../../mod.ts";
 import { createAuthority } from "../../../support/certificates.ts";
+import { PEM_FORMS } from "../../../support/pem_forms.ts";
 import { advance, until } from "../../../support/time.ts";
 import { type Adapter, Client, echo, gate, type Test } from "./rig.ts";
 
@@ -41,6 +42,16 @@ export function secure(test: Test, { serveTcp }: Adapter): void {
     assertEquals(text.length, size);
     assertEquals(await protocol.opened, "b");
     await server.close();
+  });
+
+  test("takes PEM however it was saved", async () => {
+    const { ca, tls: { cert, key } } = await identity();
+    for (const [name, save] of Object.entries(PEM_FORMS)) {
+      const tls = { cert: save(cert), key: save(key) };
+      await using server = await serveTcp({ ...base, tls }, echo);
+      const text = await new Client(server.port, ca).finish("hi\n");
+      assertEquals(text, "hi\r\n", name);
+    }
   });
 
   test("serves TLS on a Unix socket", async () => {
