@@ -1,12 +1,11 @@
 import type { Socket } from "node:net";
 import { Duplex } from "node:stream";
 import { Slab } from "../codec/bytes.ts";
-import { toAddress } from "./socket.ts";
 
 const READ_BYTES = 32 * 1024;
 const slab = new Slab();
 
-/** One of Deno's connections, as much like a `node:net` socket as TLS needs. */
+/** One of Deno's Unix connections, as much like a `node:net` socket as TLS needs. */
 export function toNodeStream(conn: Deno.Conn): Socket {
   // Made at the first read, so that a connection that is refused needs none.
   let buffer: Uint8Array | undefined;
@@ -29,16 +28,7 @@ export function toNodeStream(conn: Deno.Conn): Socket {
       done(error);
     },
   });
-  const [local, remote] = [conn.localAddr, conn.remoteAddr].map((addr) => {
-    const address = toAddress(addr);
-    return address && "port" in address ? address : undefined;
-  });
   return Object.assign(stream, {
-    localAddress: local?.hostname,
-    localPort: local?.port,
-    remoteAddress: remote?.hostname,
-    remotePort: remote?.port,
-    setNoDelay: (isOn: boolean) => (conn as Deno.TcpConn).setNoDelay(isOn),
     ref: () => conn.ref(),
     unref: () => conn.unref(),
   }) as unknown as Socket;

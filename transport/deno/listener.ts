@@ -1,5 +1,9 @@
 import { Delays } from "../../internal/delays.ts";
-import { prepareTls, toIncoming } from "../node/listener.ts";
+import {
+  listen as listenOnNode,
+  prepareTls,
+  toIncoming,
+} from "../node/listener.ts";
 import type { Incoming, Listen } from "../tcp/listener.ts";
 import { toNodeStream } from "./conn_stream.ts";
 import { DenoSocket, toAddress } from "./socket.ts";
@@ -8,11 +12,12 @@ import { DenoSocket, toAddress } from "./socket.ts";
 const ACCEPT_PAUSE_MS = 100;
 
 /**
- * Listens with `Deno.listen`: after one failed accept, Deno's `node:net` never
- * accepts again, and says nothing. TLS is that of `node:tls`, since
- * `Deno.listenTls` can neither set TCP_NODELAY nor listen on a Unix socket.
+ * TLS is that of `node:tls`, since `Deno.listenTls` can neither set TCP_NODELAY
+ * nor listen on a Unix socket. It is faster on `node:net`, but there a Unix
+ * socket does not recover from a failed accept.
  */
 export const listen: Listen = (address, tls, events) => {
+  if (tls && "port" in address) return listenOnNode(address, tls, events);
   const secure = tls && prepareTls(tls);
   const listener: Deno.Listener = "path" in address
     ? Deno.listen({ transport: "unix", path: address.path })

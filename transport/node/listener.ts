@@ -1,5 +1,11 @@
 import { createPrivateKey, X509Certificate } from "node:crypto";
-import { type AddressInfo, createServer, type Socket } from "node:net";
+import {
+  type AddressInfo,
+  createServer,
+  type Server,
+  type Socket,
+} from "node:net";
+import { clearInterval, setInterval } from "node:timers";
 import { createSecureContext, TLSSocket } from "node:tls";
 import { showError } from "../../internal/text.ts";
 import type { Address } from "../net/address.ts";
@@ -7,6 +13,10 @@ import type { Incoming, Listen } from "../tcp/listener.ts";
 import type { ServeTlsOptions } from "../tcp/server_options.ts";
 import { NodeSocket } from "./socket.ts";
 import { forTls } from "./tls_carrier.ts";
+
+const REARM_MS = 500;
+/** The default of `listen`. */
+const BACKLOG = 511;
 
 type Secure = (stream: Socket) => TLSSocket;
 
@@ -27,6 +37,7 @@ export const listen: Listen = async (address, tls, events) => {
     );
   });
   server.on("error", events.failed);
+  if ("Deno" in globalThis && "port" in address) keepAccepting(server);
   const bound = server.address() as AddressInfo;
   return {
     address: "path" in address
@@ -35,6 +46,18 @@ export const listen: Listen = async (address, tls, events) => {
     close: () => new Promise((resolve) => server.close(() => resolve())),
   };
 };
+
+/**
+ * After one failed accept, Deno's `node:net` accepts no more, and says nothing.
+ * Listening again wakes a TCP handle, and does a sound one no harm.
+ */
+function keepAccepting(server: Server): void {
+  const timer = setInterval(
+    () => Reflect.get(server, "_handle")?.listen?.(BACKLOG),
+    REARM_MS,
+  ).unref();
+  server.once("close", () => clearInterval(timer));
+}
 
 export function prepareTls(
   { cert, key, alpnProtocols }: ServeTlsOptions,

@@ -13,7 +13,7 @@ import { inspect } from "node:util";
 import { ChannelTimeoutError, lines } from "../../../../mod.ts";
 import { createAuthority } from "../../../support/certificates.ts";
 import { PEM_FORMS } from "../../../support/pem_forms.ts";
-import { advance, until } from "../../../support/time.ts";
+import { advance, delay, until } from "../../../support/time.ts";
 import { type Adapter, Client, echo, gate, type Test } from "./rig.ts";
 
 export function secure(test: Test, { serveTcp }: Adapter): void {
@@ -52,6 +52,26 @@ export function secure(test: Test, { serveTcp }: Adapter): void {
       const text = await new Client(server.port, ca).finish("hi\n");
       assertEquals(text, "hi\r\n", name);
     }
+  });
+
+  test("holds back a TLS client until the handler reads", async () => {
+    const { ca, tls } = await identity();
+    const reading = gate();
+    const size = 32 * 1024 * 1024;
+    let bytesRead = 0;
+    await using server = await serveTcp({ port: 0, tls }, async (peer) => {
+      await reading.opened;
+      for await (const bytes of peer) bytesRead += bytes.length;
+    });
+    await using client = new Client(server.port, ca);
+    let isWritten = false;
+    client.stream.write(new Uint8Array(size), () => isWritten = true);
+    // Nothing tells that a write is stuck.
+    await delay(500);
+    const wasWritten = isWritten;
+    reading.open();
+    await until(() => bytesRead === size);
+    assert(!wasWritten);
   });
 
   test("serves TLS on a Unix socket", async () => {
