@@ -9,7 +9,13 @@ import { encoder, find, isBytes, Slab, wrongType } from "./bytes.ts";
 import { type Codec, FrameError } from "./codec.ts";
 import type { MessageMapping } from "./map_codec.ts";
 import { raw } from "./raw.ts";
-import { countBlanks, decodeText, lineFramings } from "./text.ts";
+import {
+  countBlanks,
+  decodeLeniently,
+  decodeText,
+  lineFramings,
+  strictTwins,
+} from "./text.ts";
 
 /** Options of {@linkcode delimited}. */
 export interface DelimitedOptions {
@@ -35,9 +41,9 @@ const DELIMITER: Rule = {
 };
 
 /**
- * A codec for UTF-8 text in which each message ends with `delimiter`. Reading
- * bytes that are not UTF-8 is a {@linkcode FrameError}. So is sending a message
- * that holds the delimiter, or makes one with the delimiter on either side.
+ * A codec for UTF-8 text in which each message ends with `delimiter`. Bytes that
+ * are not UTF-8 are read as U+FFFD. Sending a message that holds the delimiter,
+ * or makes one with the delimiter on either side, is a {@linkcode FrameError}.
  *
  * @example
  * ```ts
@@ -87,6 +93,10 @@ export function delimited(
   const codec = typeof delimiter === "string"
     ? framing(mark, maxLength, TEXT_BODY)
     : framing(mark, maxLength, BINARY_BODY);
+  if (typeof delimiter === "string") {
+    const body = { ...TEXT_BODY, decode: decodeText };
+    strictTwins.set(codec, framing(mark, maxLength, body));
+  }
   if (countBlanks(mark) === mark.length) lineFramings.add(codec);
   return codec;
 }
@@ -99,7 +109,7 @@ const TEXT_BODY: Body<string> = {
     if (typeof message !== "string") throw wrongType("a string", message);
     return encoder.encode(message);
   },
-  decode: decodeText,
+  decode: decodeLeniently,
 };
 
 const BINARY_BODY: Body<Uint8Array> = {

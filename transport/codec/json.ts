@@ -2,7 +2,12 @@ import { check } from "../../internal/check.ts";
 import { encoder, find, isBytes, kindOf } from "./bytes.ts";
 import { CODEC, type Codec, FrameError, unframed } from "./codec.ts";
 import { mapCodec } from "./map_codec.ts";
-import { blankSkippers, decodeText, lineFramings } from "./text.ts";
+import {
+  blankSkippers,
+  decodeText,
+  lineFramings,
+  strictTwins,
+} from "./text.ts";
 
 type Payload = string | Uint8Array;
 
@@ -38,7 +43,8 @@ export function json<In = unknown, Out = In>(
   check("create json codec", "framing", framing, CODEC);
   const isText = takesText(framing);
 
-  const codec = mapCodec<Payload, Payload, In, Out>(framing, {
+  const strict = strictTwins.get(framing) ?? framing;
+  const codec = mapCodec<Payload, Payload, In, Out>(strict, {
     encode(message) {
       const text = stringify(message);
       return isText ? text : encoder.encode(text);

@@ -6,7 +6,12 @@ import {
 } from "../../internal/check.ts";
 import { encoder, Slab, wrongType } from "./bytes.ts";
 import { type Codec, copier, type Decoded, FrameError } from "./codec.ts";
-import { decodeText, lineFramings } from "./text.ts";
+import {
+  decodeLeniently,
+  decodeText,
+  lineFramings,
+  strictTwins,
+} from "./text.ts";
 
 /** Options of {@linkcode lines}. */
 export interface LinesOptions {
@@ -35,9 +40,9 @@ const SHORT_TO_ENCODE = 256;
 const SHORT_TO_DECODE = 12;
 
 /**
- * A codec for lines of UTF-8 text. Reading bytes that are not UTF-8 is a
- * {@linkcode FrameError}. So is sending text with a line break in it, so that a
- * user's input cannot become a second command.
+ * A codec for lines of UTF-8 text. Bytes that are not UTF-8 are read as U+FFFD.
+ * Sending text with a line break in it is a {@linkcode FrameError}, so a user's
+ * input cannot become a second command.
  *
  * @example
  * ```ts
@@ -53,14 +58,23 @@ const SHORT_TO_DECODE = 12;
  */
 export function lines(options: LinesOptions = {}): Codec<string> {
   checkOptions("create lines codec", options, RULES);
-  const { maxLength = 65_536, newline = "\r\n" } = options;
+  const codec = framing(options, decodeLeniently);
+  strictTwins.set(codec, framing(options, decodeText));
+  lineFramings.add(codec);
+  return codec;
+}
+
+function framing(
+  { maxLength = 65_536, newline = "\r\n" }: LinesOptions,
+  toText: (bytes: Uint8Array) => string,
+): Codec<string> {
   const slab = new Slab();
   const tooLong = (action: string) =>
     new FrameError(
       `Cannot ${action} line: it is over maxLength (${maxLength} bytes)`,
     );
 
-  const codec = copier({
+  return copier({
     maxFrameBytes: maxLength + 2,
 
     encode(message: string): Uint8Array {
@@ -90,13 +104,11 @@ export function lines(options: LinesOptions = {}): Codec<string> {
       if (end > maxLength) throw tooLong("read");
       if (lf < 0) return undefined;
       return {
-        message: decodeText(bytes.subarray(0, end)),
+        message: toText(bytes.subarray(0, end)),
         length: lf + 1,
       };
     },
   });
-  lineFramings.add(codec);
-  return codec;
 }
 
 /** The frame of a short line of ASCII that has no line break, or `undefined`. */

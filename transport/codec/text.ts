@@ -1,8 +1,16 @@
-import { FrameError } from "./codec.ts";
+import { type Codec, FrameError } from "./codec.ts";
 
 // A leading U+FEFF is part of the message.
 const lenient = new TextDecoder("utf-8", { ignoreBOM: true });
 const strict = new TextDecoder("utf-8", { ignoreBOM: true, fatal: true });
+
+/** Reads UTF-8, and anything else as U+FFFD. */
+export function decodeLeniently(bytes: Uint8Array): string {
+  return lenient.decode(bytes);
+}
+
+/** For each codec of text that is lenient, the same but for `decodeText`. */
+export const strictTwins: WeakMap<object, Codec<string>> = new WeakMap();
 
 /** Reads UTF-8, and throws a `FrameError` at anything else. */
 export function decodeText(bytes: Uint8Array): string {

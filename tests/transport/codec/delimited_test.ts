@@ -15,9 +15,9 @@ Deno.test("delimited reads UTF-8 that is split inside a character", () => {
   assertEverySplit(delimited("§"), utf8("😀§\uFEFFç§"), ["😀", "\uFEFFç"]);
 });
 
-Deno.test("delimited refuses bad UTF-8", () => {
+Deno.test("delimited keeps bad UTF-8 from spilling into the next", () => {
   const input = bytes(0xe2, 0x82, 0, 0xac, 0);
-  assertThrows(() => delimited("\0").decode(input, 0), FrameError, "not UTF-8");
+  assertEverySplit(delimited("\0"), input, ["\uFFFD", "\uFFFD"]);
 });
 
 Deno.test("delimited by bytes has messages of bytes, which are copies", () => {

@@ -28,10 +28,9 @@ Deno.test("lines keeps a byte order mark", () => {
   assertEverySplit(lines(), utf8("\uFEFFa\n\uFEFF\n"), ["\uFEFFa", "\uFEFF"]);
 });
 
-Deno.test("lines refuses bad UTF-8, and reads a real U+FFFD", () => {
+Deno.test("lines keeps bad UTF-8 from spilling into the next line", () => {
   const bytes = concat([[0xe2, 0x82], utf8("\n"), [0xac], utf8("a\n")]);
-  assertThrows(() => lines().decode(bytes, 0), FrameError, "not UTF-8");
-  assertEverySplit(lines(), utf8("\uFFFDa\n"), ["\uFFFDa"]);
+  assertEverySplit(lines(), bytes, ["\uFFFD", "\uFFFDa"]);
 });
 
 Deno.test("lines writes CRLF unless told", () => {
