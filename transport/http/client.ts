@@ -12,6 +12,7 @@ import { probeOf } from "../../pool/reporting/telemetry.ts";
 import { show } from "../../internal/text.ts";
 import { Call, type ClientContext } from "./call.ts";
 import { fetchTransport } from "./fetch/transport.ts";
+import { readHeaderCase } from "./header_case.ts";
 import { HOOK_RULES } from "./hooks.ts";
 import {
   CLIENT_RULES,
@@ -69,6 +70,7 @@ export class HttpClient implements AsyncDisposable {
         ? undefined
         : toHttpUrl(action, "baseUrl", baseUrl),
       headers: [...toHeaders(options.headers)],
+      headerCase: readHeaderCase(options.headers),
     };
     // The pools get the client's `acquireTimeoutMs`, so `optionsFor` can vary it.
     this.#policy = toPolicy(DEFAULT_POLICY, {

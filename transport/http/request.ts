@@ -4,6 +4,11 @@ import { unclaimed } from "../../internal/unclaimed.ts";
 import { PRIORITY } from "../../pool/options.ts";
 import { basicAuthorization, percentDecode } from "../net/proxy/credentials.ts";
 import {
+  type HeaderCase,
+  readHeaderCase,
+  setHeaderCase,
+} from "./header_case.ts";
+import {
   type HttpPolicyOptions,
   type HttpRequestInit,
   POLICY_RULES,
@@ -35,6 +40,7 @@ const CASELESS = /^(delete|get|head|options|post|put)$/i;
 export interface Defaults {
   readonly baseUrl: URL | undefined;
   readonly headers: readonly (readonly [string, string])[];
+  readonly headerCase: HeaderCase | undefined;
 }
 
 /** The arguments of one `fetch`, taken apart. */
@@ -94,6 +100,7 @@ export function readArguments(
     init: source ? { ...passedOn(source), ...init } : init,
   };
   addDefaults(request, defaults);
+  setHeaderCase(request, readHeaderCase(headers, defaults.headerCase));
   const bodyOwner = request.body === null && source?.body ? source : undefined;
   return { request, signal: signal ?? undefined, policy, priority, bodyOwner };
 }
