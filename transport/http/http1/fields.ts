@@ -2,9 +2,10 @@
 import { TOKEN } from "../request.ts";
 import { malformed } from "./limits.ts";
 
-const STATUS_LINE = /^HTTP\/1\.(\d) +([1-9]\d\d)(?:[ \t]+|$)/i;
-/** Parsers differ on whether these end a line. */
-const UNCLEAR = /\0|\r(?!\n)/;
+const STATUS_LINE = /^HTTP\/(\d+(?:\.\d+)?)[ \t]+([1-9]\d\d)(?!\d)[ \t]*/i;
+/** Parsers differ on whether these end a line. The RFCs allow a space in their place. */
+const UNCLEAR = /\0|\r(?!\n)/g;
+const FRAMING = /^(content-length|transfer-encoding)$/;
 
 /** A name in lower case, and a value with one character for each byte. */
 export type Field = [name: string, value: string];
@@ -14,56 +15,60 @@ export interface Fields {
   readonly status: number;
   readonly statusText: string;
   readonly headers: Field[];
-  /** Whether a line was no header, and was left out as a browser would. */
-  readonly hasJunk: boolean;
+  /** Whether another parser, such as a proxy's, may have read it otherwise. */
+  readonly isInDoubt: boolean;
 }
 
-/** `text` is a whole head, up to and including its blank line. */
-export function parseFields(text: string): Fields {
-  checkClear(text, "headers");
+/** `raw` is a whole head, up to and including its blank line. */
+export function parseFields(raw: string): Fields {
+  const text = raw.replace(UNCLEAR, " ");
   const end = text.indexOf("\n");
   const statusLine = trimmed(text, 0, end);
   const match = STATUS_LINE.exec(statusLine);
   if (!match) throw malformed("has no valid HTTP/1 status line");
   const headers: Field[] = [];
-  const hasJunk = readLines(text, end + 1, headers);
+  const isOdd = readLines(text, end + 1, headers);
+  const version = match[1]!;
   return {
-    isHttp10: match[1] === "0",
+    isHttp10: version === "1.0",
     status: Number(match[2]),
     statusText: statusLine.slice(match[0].length),
     headers,
-    hasJunk,
+    isInDoubt: isOdd || text !== raw ||
+      (version !== "1.1" && !/^1\.\d$/.test(version)),
   };
 }
 
 /** Junk here may be more of the body, or another response. */
-export function checkTrailers(text: string): void {
-  checkClear(text, "trailers");
-  if (readLines(text, 0, [])) {
-    throw malformed("has a trailer that is no header");
-  }
+export function areTrailersInDoubt(text: string): boolean {
+  return isUnclear(text) || readLines(text, 0, []);
 }
 
-/** Appends to `fields`, and tells whether any line was junk. */
+export function isUnclear(text: string): boolean {
+  return text.search(UNCLEAR) >= 0;
+}
+
+/**
+ * Appends to `fields`, and tells whether any line leaves a doubt. One that is no
+ * header is left out, as a browser would.
+ */
 function readLines(text: string, at: number, fields: Field[]): boolean {
   let last: Field | undefined;
-  let hasJunk = false;
+  let isInDoubt = false;
   for (let end; (end = text.indexOf("\n", at)) >= 0; at = end + 1) {
     const line = trimmed(text, at, end);
     if (line === "") continue;
     if (!isBlank(text.charCodeAt(at))) {
       last = toField(line);
-      if (last) fields.push(last);
+      if (last) {
+        fields.push(last);
+        // With a space before its colon, a proxy may have framed the body without it.
+        isInDoubt ||= line[last[0].length] !== ":" && FRAMING.test(last[0]);
+      }
     } else if (last) last[1] += last[1] === "" ? line : ` ${line}`;
-    hasJunk ||= !last;
+    isInDoubt ||= !last;
   }
-  return hasJunk;
-}
-
-export function checkClear(text: string, where: string): void {
-  if (UNCLEAR.test(text)) {
-    throw malformed(`has a NUL or a lone CR in its ${where}`);
-  }
+  return isInDoubt;
 }
 
 /** The items of a value such as `"gzip, br"`, in lower case. */
@@ -78,14 +83,9 @@ function toField(line: string): Field | undefined {
   const colon = line.indexOf(":");
   if (colon < 0) return undefined;
   const name = trimmed(line, 0, colon).toLowerCase();
-  const isExact = name.length === colon;
-  if (isExact || !/^(content-length|transfer-encoding)$/.test(name)) {
-    return TOKEN.test(name)
-      ? [name, trimmed(line, colon + 1, line.length)]
-      : undefined;
-  }
-  // A proxy on the way may have framed the body without this header.
-  throw malformed(`has a space between ${name} and its colon`);
+  return TOKEN.test(name)
+    ? [name, trimmed(line, colon + 1, line.length)]
+    : undefined;
 }
 
 /** `String.trim` would also take 0xA0, which can be the end of a UTF-8 character. */

@@ -3,19 +3,20 @@
 import { type Field, type Fields, itemsOf } from "./fields.ts";
 import { malformed } from "./limits.ts";
 
-export interface Head extends Omit<Fields, "isHttp10" | "hasJunk"> {
+export interface Head extends Omit<Fields, "isHttp10" | "isInDoubt"> {
   /** The body's length in bytes, or how its end will show. */
   readonly framing: number | "chunked" | "untilClose" | "none";
-  /** The content codings, in the order that they were applied. */
+  /** The content and transfer codings, in the order that they were applied. */
   readonly codings: readonly string[];
   /** How long the server keeps the connection afterwards; 0 if it is spent. */
   readonly keepAliveMs: number;
 }
 
-/** What Content-Length says, or what is wrong with it. */
-type Size = number | string;
+/** What Content-Length says. */
+type Size = number | "conflicting";
 
 const NONE: readonly string[] = [];
+const LENGTHS = /^\d+(?:[ \t]*,[ \t]*\d+)*$/;
 const TIMEOUT = /(?:^|[,; \t])timeout[ \t]*=[ \t]*"?(\d+)/i;
 
 /** @param isBodiless Whether the request was a HEAD. */
@@ -42,25 +43,35 @@ export function toHead(fields: Fields, isBodiless: boolean): Head {
     else if (name === "keep-alive") keepAlive = join(keepAlive, value);
   }
 
+  const stated = length?.[1];
   const size = length && toSize(length);
+  const transfers = transfer === undefined ? NONE : itemsOf(transfer);
   const isEmpty = status === 204 || status === 205;
   // These end with their head, whatever it says of a body.
   const framing = isBodiless || isEmpty || status === 304
     ? "none"
-    : toFraming(size, transfer, isHttp10);
-  // A server that gives these a body may send it, or may not. Only a 204 is
-  // known to have none if it does not say so.
-  const isInDoubt = isEmpty && !isBodiless &&
-    (transfer !== undefined || (length ? size !== 0 : status === 205));
+    : toFraming(size, transfers);
+  // Passed on, a length that the body does not keep to would break the next hop.
+  if (length && typeof framing === "string" && framing !== "none") {
+    headers.splice(headers.indexOf(length), 1);
+  }
+  const isInDoubt = framing === "none"
+    // A server that gives these a body may send it, or may not. Only a 204 is
+    // known to have none if it does not say so.
+    ? isEmpty && !isBodiless &&
+      (transfer !== undefined || (length ? size !== 0 : status === 205))
+    : transfer === undefined
+    ? stated !== undefined && !LENGTHS.test(stated)
+    : isHttp10 || !!length || transfers.length !== 1 || framing !== "chunked";
   const options = connection === undefined ? NONE : itemsOf(connection);
-  const isSpent = isInDoubt || fields.hasJunk || framing === "untilClose" ||
+  const isSpent = isInDoubt || fields.isInDoubt || framing === "untilClose" ||
     options.includes("close") || (isHttp10 && !options.includes("keep-alive"));
   return {
     status,
     statusText,
     headers,
     framing,
-    codings: encoding === undefined ? NONE : itemsOf(encoding),
+    codings: toCodings(encoding, transfers),
     keepAliveMs: isSpent ? 0 : toKeepAliveMs(keepAlive),
   };
 }
@@ -78,34 +89,41 @@ function join(list: string | undefined, value: string): string {
 
 function toFraming(
   size: Size | undefined,
-  transfer: string | undefined,
-  isHttp10: boolean,
+  transfers: readonly string[],
 ): Head["framing"] {
-  if (typeof size === "string") throw malformed(size);
-  if (transfer === undefined) return size ?? "untilClose";
-  if (size !== undefined) {
-    throw malformed("has both Content-Length and Transfer-Encoding");
+  if (transfers.at(-1) === "chunked") return "chunked";
+  if (transfers.some((coding) => coding !== "identity")) return "untilClose";
+  // Either choice could give the caller a wrong body as a whole one.
+  if (size === "conflicting") {
+    throw malformed("has conflicting Content-Length values");
   }
-  if (isHttp10) throw malformed("is HTTP/1.0, yet has a Transfer-Encoding");
-  // We send no TE header, so a server may use no other coding.
-  if (itemsOf(transfer).join() === "chunked") return "chunked";
-  throw malformed("has a Transfer-Encoding other than chunked");
+  return size ?? "untilClose";
 }
 
 /** It also reduces a repeated value to one, which is fit to be sent on. */
-function toSize(field: Field): Size {
+function toSize(field: Field): Size | undefined {
   if (/^\d{1,15}$/.test(field[1])) return Number(field[1]);
-  const values = field[1].split(",").map((item) =>
-    /^[ \t]*\d+[ \t]*$/.test(item) ? Number(item) : NaN
+  const values = itemsOf(field[1]).map((item) =>
+    /^\+?\d+$/.test(item) ? Number(item) : NaN
   );
-  if (!values.every(Number.isSafeInteger)) {
-    return "has a Content-Length that is no whole number";
+  if (values.some((value) => !Object.is(value, values[0]))) {
+    return "conflicting";
   }
-  if (values.some((value) => value !== values[0])) {
-    return "has conflicting Content-Length values";
-  }
+  if (!Number.isSafeInteger(values[0])) return undefined;
   field[1] = String(values[0]);
-  return values[0]!;
+  return values[0];
+}
+
+function toCodings(
+  encoding: string | undefined,
+  transfers: readonly string[],
+): readonly string[] {
+  let end = transfers.length;
+  // Servers that say it twice have done it once.
+  while (transfers[end - 1] === "chunked") end--;
+  if (encoding === undefined && end === 0) return NONE;
+  return [...itemsOf(encoding ?? ""), ...transfers.slice(0, end)]
+    .filter((coding) => coding !== "identity");
 }
 
 function toKeepAliveMs(value: string | undefined): number {

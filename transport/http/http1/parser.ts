@@ -1,4 +1,4 @@
-import { checkClear, checkTrailers, parseFields } from "./fields.ts";
+import { areTrailersInDoubt, isUnclear, parseFields } from "./fields.ts";
 import { LineBuffer } from "./line_buffer.ts";
 import { type Head, toHead } from "./head.ts";
 import { type Limits, malformed, overLimit } from "./limits.ts";
@@ -6,7 +6,10 @@ import { type Limits, malformed, overLimit } from "./limits.ts";
 const CR = 13;
 const LF = 10;
 const PREFIX = "http/";
-const CHUNK_LINE = /^([\da-f]+)[ \t]*(?:;|\r?\n)/i;
+/** Blanks, and the bytes of a BOM, which browsers pass over before a status line. */
+const STRAYS = [9, 32, 0xef, 0xbb, 0xbf];
+/** The group after the size is unset if something but an extension follows it. */
+const CHUNK_LINE = /^([\da-f]+)(?:([ \t]*(?:;|\r?\n))|[ \t\r])/i;
 
 type State =
   | "start"
@@ -26,6 +29,8 @@ type State =
 export class ResponseParser {
   /** The final response's, once it has been read. Interim ones are skipped. */
   head: Head | undefined = undefined;
+  /** Whether a 100 has come. */
+  hasContinued = false;
   readonly #limits: Limits;
   readonly #isBodiless: boolean;
   readonly #text = new LineBuffer();
@@ -35,6 +40,7 @@ export class ResponseParser {
   #interims = 0;
   /** Line breaks before a status line. They count towards its head. */
   #skipped = 0;
+  #isInDoubt = false;
 
   /** @param isBodiless Whether the request was a HEAD. */
   constructor(limits: Limits, isBodiless: boolean) {
@@ -105,8 +111,11 @@ export class ResponseParser {
 
   #skipLineBreak(bytes: Uint8Array, at: number): number {
     if (bytes[at] !== CR && bytes[at] !== LF) {
-      this.#state = "head";
-      return at;
+      if (!STRAYS.includes(bytes[at]!)) {
+        this.#state = "head";
+        return at;
+      }
+      this.#doubt();
     }
     if (++this.#skipped <= this.#limits.maxHeaderBytes) return at + 1;
     throw overLimit(this.#limits, "maxHeaderBytes");
@@ -128,10 +137,12 @@ export class ResponseParser {
     this.#skipped = 0;
     const fields = parseFields(this.#text.take());
     if (fields.status < 200) {
+      if (fields.isInDoubt) this.#doubt();
       this.#skipInterim(fields.status);
       return end;
     }
     const { framing } = this.head = toHead(fields, this.#isBodiless);
+    if (this.#isInDoubt) this.#doubt();
     if (framing === "none" || framing === 0) this.#state = "done";
     else if (framing === "chunked") this.#state = "chunkLine";
     else {
@@ -146,7 +157,14 @@ export class ResponseParser {
     if (++this.#interims > this.#limits.maxInterimResponses) {
       throw overLimit(this.#limits, "maxInterimResponses");
     }
+    this.hasContinued ||= status === 100;
     this.#state = "start";
+  }
+
+  /** The response can be read, but where the next one starts is not certain. */
+  #doubt(): void {
+    this.#isInDoubt = true;
+    this.head &&= { ...this.head, keepAliveMs: 0 };
   }
 
   #readData(
@@ -166,11 +184,12 @@ export class ResponseParser {
     const end = this.#gather(bytes, start, "maxChunkLineBytes");
     if (!this.#text.isWhole) return end;
     const line = this.#text.take();
-    checkClear(line, "chunk size");
-    this.#left = parseInt(CHUNK_LINE.exec(line)?.[1] ?? "", 16);
+    const match = CHUNK_LINE.exec(line);
+    this.#left = parseInt(match?.[1] ?? "", 16);
     if (!Number.isSafeInteger(this.#left)) {
       throw malformed("has a bad chunk size");
     }
+    if (!match![2] || isUnclear(line)) this.#doubt();
     this.#state = this.#left > 0 ? "chunk" : "trailers";
     return end;
   }
@@ -179,7 +198,7 @@ export class ResponseParser {
   #readTrailers(bytes: Uint8Array, start: number): number {
     const end = this.#gather(bytes, start, "maxTrailerBytes");
     if (!this.#text.isWhole) return end;
-    checkTrailers(this.#text.take());
+    if (areTrailersInDoubt(this.#text.take())) this.#doubt();
     this.#state = "done";
     return end;
   }

@@ -91,8 +91,10 @@ export class ResponseReader {
     const download = this.#download = new Download(this.#onCancel);
     if (!isEncoded) return this.#respond(head, download);
     // They would be untrue of what is read, and of a response that is served on.
-    const headers = head.headers.filter(([name]) =>
-      name !== "content-encoding" && name !== "content-length"
+    const headers = head.headers.filter(([name, value]) =>
+      name === "transfer-encoding"
+        ? value === "chunked"
+        : name !== "content-encoding" && name !== "content-length"
     );
     const body = decode(
       download,

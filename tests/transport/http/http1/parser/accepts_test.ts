@@ -42,6 +42,12 @@ const toHead = ([text, expected]: Case): Case => [text, expected, {
   isHead: true,
 }];
 
+const doubtful = (text: string, expected?: Partial<Outcome>): Case => [
+  text,
+  { status: 200, body: "hi", keepAliveMs: 0, ...expected },
+];
+const IN_CHUNKS = "\r\n2\r\nhi\r\n0\r\n\r\n";
+
 /** Each of these shows its own end. */
 const CASES: Record<string, Case> = {
   "a reason of several words": statusLine("HTTP/1.1 404 A  b", 404, "A  b"),
@@ -104,6 +110,40 @@ const CASES: Record<string, Case> = {
     { body: "hi" },
   ],
 
+  "no space before the reason": statusLine("HTTP/1.1 200OK", 200, "OK"),
+  "HTTP/0.9": doubtful(`HTTP/0.9 200 OK\r\n${HI}`),
+  "HTTP/2": doubtful(`HTTP/2 200\r\n${HI}`),
+  "a BOM and a space first": doubtful(`\xef\xbb\xbf ${OK}${HI}`),
+  "a NUL as a space": header("A: b\0c", "b c", 0),
+  "a lone CR as a space": header("A: b\rAge: 9", "b Age: 9", 0),
+  "a doubtful interim response": doubtful(
+    `HTTP/1.1 103\r\nx\r\n\r\n${OK}${HI}`,
+  ),
+  "a length with a sign": doubtful(`${OK}Content-Length: +2,\r\n\r\nhi`),
+  "a space after Content-Length": doubtful(`${OK}Content-Length : 2\r\n\r\nhi`),
+  "identity with a length": doubtful(
+    `${OK}Transfer-Encoding: identity\r\n${HI}`,
+  ),
+  "chunks with a length": doubtful(
+    `${OK}Content-Length: 1\r\n${TE}${IN_CHUNKS}`,
+    {
+      headers: [["transfer-encoding", "chunked"]],
+    },
+  ),
+  "chunks in HTTP/1.0": doubtful(
+    `HTTP/1.0 200\r\nConnection: keep-alive\r\n${TE}${IN_CHUNKS}`,
+  ),
+  "chunked twice": doubtful(`${OK}${TE}${TE}${IN_CHUNKS}`, { codings: [] }),
+  "a transfer coding": doubtful(
+    `${OK}Content-Encoding: br\r\nTransfer-Encoding: gzip\r\n${TE}${IN_CHUNKS}`,
+    { codings: ["br", "gzip"] },
+  ),
+  "words after a size": doubtful(`${CHUNKED}2 x\r\nhi\r\n0\r\n\r\n`),
+  "a lone CR in an extension": doubtful(`${CHUNKED}2;\ra\r\nhi\r\n0\r\n\r\n`),
+  "a trailer that is no header": doubtful(
+    `${CHUNKED}2\r\nhi\r\n0\r\nx\r\n\r\n`,
+  ),
+
   "interim responses": [
     `HTTP/1.1 100\n\nHTTP/1.1 103 X\r\nLink: <a>\r\n\r\n\r\n${OK}${HI}`,
     { status: 200, headers: [["content-length", "2"]], body: "hi" },
@@ -152,6 +192,22 @@ Deno.test("a body with no length runs until the input ends", () => {
     const text = `${OK}Connection: keep-alive\r\n\r\n${body}`;
     assertRead(readBothWays(text, { staysOpen: true }), { isDone: false });
     assertRead(readBothWays(text), { body, keepAliveMs: 0 });
+  }
+});
+
+Deno.test("a body whose framing makes no sense runs until the input ends", () => {
+  const lengths = ["", "-1", "1.0", "0x1", "1 1", "\v1", "a", String(2 ** 53)];
+  const codings = ["", "identity", "xchunked", "chunked, gzip", "chunked\xa0"];
+  for (
+    const lines of [
+      ...lengths.map((value) => `Content-Length: ${value}`),
+      ...codings.map((value) => `Transfer-Encoding: ${value}`),
+      "Transfer-Encoding: gzip\r\nContent-Length: 1",
+    ]
+  ) {
+    const outcome = readBothWays(`${OK}${lines}\r\n\r\nhi`);
+    assertRead(outcome, { framing: "untilClose", body: "hi", keepAliveMs: 0 });
+    assertEquals(new Headers(outcome.headers).get("content-length"), null);
   }
 });
 

@@ -23,7 +23,7 @@ export const LONG_INPUTS: Record<string, [(fill: Fill) => string, string?]> = {
   "zeros in a length": [(f) => head(`Content-Length: ${f("0")}`)],
   "a length that ends badly": [
     (f) => head(`Content-Length: 0,${f(" ")}${f("1")}${f(" ")}x`),
-    "no whole number",
+    "conflicting",
   ],
   "commas": [(f) => head(`Connection: ${f(",")}a${f(" ")}b`)],
   "spaces in Keep-Alive": [
@@ -35,7 +35,7 @@ export const LONG_INPUTS: Record<string, [(fill: Fill) => string, string?]> = {
   "tiny chunks": [(f) => `${CHUNKED}${f("1\r\na\r\n")}0\r\n\r\n`],
   "an extension": [(f) => `${CHUNKED}0${f(";a")}\r\n\r\n`],
   "a chunk size that ends badly": [
-    (f) => `${CHUNKED}${f("0")}${f(" ")}x\r\n`,
+    (f) => `${CHUNKED}${f("0")}x${f(" ")}\r\n`,
     "bad chunk size",
   ],
   "trailers": [(f) => `${CHUNKED}0\r\n${f("a:\n b\n")}\r\n`],

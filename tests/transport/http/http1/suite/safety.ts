@@ -104,7 +104,6 @@ export function safetyTests({ test, rig }: Suite): void {
       const [sent, why] of [
         [`${SECRET}\r\n`, "not HTTP"],
         [reply("a", "content-length: 2", `x: ${SECRET}`), "Content-Length"],
-        [reply("a", "transfer-encoding: chunked"), "Transfer-Encoding"],
         [`${CHUNKED}${SECRET}\r\n`, "chunk size"],
         [`${CHUNKED}1\r\n${SECRET}\r\n`, "chunk"],
         ["HTTP/1.1 101 Switching Protocols\r\n\r\n", "101"],
@@ -114,6 +113,22 @@ export function safetyTests({ test, rig }: Suite): void {
       const failed = refusal(r.text(), why);
       await (await r.server.peer()).answer(sent);
       assertInstanceOf((await failed).cause, FrameError);
+      await r.assertNextOn(1);
+    }
+  });
+
+  test("a doubtful response is read, and spends its socket", async () => {
+    for (
+      const sent of [
+        reply("a", "transfer-encoding: identity"),
+        reply(chunk("a") + chunk(""), "transfer-encoding: chunked"),
+        `${CHUNKED}1 x\r\na\r\n${chunk("")}`,
+      ]
+    ) {
+      await using r = await rig();
+      const text = r.text();
+      await (await r.server.peer()).answer(sent);
+      assertEquals(await text, "a");
       await r.assertNextOn(1);
     }
   });
