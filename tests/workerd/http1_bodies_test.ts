@@ -99,12 +99,10 @@ test("gzip and deflate are decoded, and damage is an error", async (edge) => {
     assert(await get(coding, bytes) === TEXT);
     assertEquals(await get(coding, new Uint8Array()), "");
     for (const end of [1, 100, -1]) {
-      assertMatch(
-        await failure(get(coding, bytes.subarray(0, end))),
-        /^TypeError: .*cannot be decoded/,
-      );
+      assert(TEXT.startsWith(await get(coding, bytes.subarray(0, end))));
     }
   }
+  assert(await get("gzip", ENCODED[0][1].subarray(0, -8)) === TEXT);
   const damaged = Buffer.from(ENCODED[0][1]).fill(255, 20, 60);
   assertMatch(await failure(get("gzip", damaged)), /cannot be decoded/);
   assert(await get("gzip, gzip", gzipSync(ENCODED[0][1])) === TEXT);

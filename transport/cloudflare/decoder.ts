@@ -19,6 +19,7 @@ export function decoder(format: CompressionFormat): Decoder {
     let isWanted = false;
     let isEmpty = true;
     let isFeeding = false;
+    let hasEnded = false;
 
     function feedIfEmpty(): void {
       if (!isWanted || isFeeding) return;
@@ -30,6 +31,7 @@ export function decoder(format: CompressionFormat): Decoder {
       isFeeding = true;
       try {
         const { done, value } = await pieces.next();
+        hasEnded = Boolean(done);
         if (done) return await writer.close();
         isEmpty = false;
         await writer.write(value as BufferSource);
@@ -60,6 +62,9 @@ export function decoder(format: CompressionFormat): Decoder {
         buffer = value.buffer;
         yield value;
       }
+    } catch (error) {
+      // All its output has been read by then, so it says only that the coding is unfinished.
+      if (!hasEnded) throw error;
     } finally {
       rest();
       reader.cancel().catch(() => {});

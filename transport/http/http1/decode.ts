@@ -2,14 +2,18 @@ import { showError } from "../../../internal/text.ts";
 import type { BodySource } from "../stream.ts";
 import { malformed } from "./limits.ts";
 
-/** Each costs a decoder's memory. Servers use one, or by mistake two. */
-const MAX_CODINGS = 4;
+/** Each costs a decoder's memory. Servers use one; undici and curl take five. */
+const MAX_CODINGS = 5;
 /** Some servers pad a body after the end of its coding, but never by much. */
 const MAX_PADDING_BYTES = 64 * 1024;
 
 type Chunks = AsyncIterableIterator<Uint8Array>;
 
-/** Undoes one coding, and decodes no further ahead than a bounded buffer. */
+/**
+ * Undoes one coding, and decodes no further ahead than a bounded buffer. As in
+ * `fetch`, input that stops early is no error: some servers never finish a coding,
+ * and it is the framing that shows whether a body is whole.
+ */
 export type Decoder = (input: Chunks) => AsyncIterable<Uint8Array>;
 
 /** What a runtime can decode. */
@@ -19,10 +23,12 @@ export interface Decoders {
   /** Some servers mean this by "deflate". */
   readonly rawDeflate: Decoder;
   readonly br?: Decoder;
+  readonly zstd?: Decoder;
 }
 
 export function acceptEncoding(decoders: Decoders): string {
-  return decoders.br ? "gzip, deflate, br" : "gzip, deflate";
+  const { br, zstd } = decoders;
+  return `gzip, deflate${br ? ", br" : ""}${zstd ? ", zstd" : ""}`;
 }
 
 /** Whether there is something to undo, and all of it can be. */
@@ -122,8 +128,12 @@ function pick(
   firstByte: number,
   decoders: Decoders,
 ): Decoder | undefined {
-  if (coding === "gzip" || coding === "x-gzip") return decoders.gzip;
-  if (coding !== "deflate") return coding === "br" ? decoders.br : undefined;
+  if (coding === "br" || coding === "zstd") return decoders[coding];
   // RFC 1950: the low four bits of a zlib header are 8.
-  return (firstByte & 15) === 8 ? decoders.deflate : decoders.rawDeflate;
+  const isZlib = (firstByte & 15) === 8;
+  if (coding === "gzip" || coding === "x-gzip") {
+    return isZlib ? decoders.deflate : decoders.gzip;
+  }
+  if (coding !== "deflate") return undefined;
+  return isZlib ? decoders.deflate : decoders.rawDeflate;
 }

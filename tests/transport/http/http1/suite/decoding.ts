@@ -32,6 +32,9 @@ const CODINGS: Record<string, [header: string, Encode]> = {
   "two codings": ["X-Gzip, br", (bytes) => brotli(zlib.gzipSync(bytes))],
 };
 
+const { zstdCompressSync: zstd } = zlib as { zstdCompressSync?: Encode };
+if (zstd) CODINGS.zstd = ["zstd", zstd];
+
 function pack(encode: Encode, text: string): string {
   return encode(Buffer.from(text, "latin1")).toString("latin1");
 }
@@ -85,9 +88,12 @@ export function decodingTests({ test, rig }: Suite): void {
       const packed = pack(encode, TEXT);
       for (
         const sent of [
-          reply(packed.slice(0, -1), field),
-          reply(packed.slice(0, 1), field),
-          reply(packed.slice(0, 1) + "\xff".repeat(99), field),
+          reply(packed, field).slice(0, -1),
+          reply(
+            packed.slice(0, 3) + "\xff".repeat(57) + packed.slice(60),
+            field,
+          ),
+          reply("<html>not encoded at all</html>", field),
           chunkedHead(coding) + chunk(packed),
           chunkedHead(coding) + chunk(`${packed}\0\0`),
         ]
@@ -97,6 +103,14 @@ export function decodingTests({ test, rig }: Suite): void {
         });
         assertInstanceOf((await refusal(r.text())).cause, FrameError);
       }
+    });
+
+    test(`${name}: an unfinished coding in whole framing gives what it holds`, async () => {
+      const long = TEXT.repeat(3);
+      const sent = reply(pack(encode, long).slice(0, -1), field);
+      await using r = await rig({ script: (peer) => peer.answer(sent) });
+      const text = await r.text();
+      assert(text.length > TEXT.length && long.startsWith(text));
     });
 
     test(`${name}: padding after the end is dropped`, async () => {
@@ -119,6 +133,40 @@ export function decodingTests({ test, rig }: Suite): void {
       await using r = await rig({ script: (peer) => peer.answer(sent) });
       if (name === "gzip") await refusal(r.text(), "cannot be decoded");
       else assertEquals(await r.text(), TEXT);
+    }
+  });
+
+  test("gzip is read without its trailer, mislabelled, or as a transfer coding", async () => {
+    const packed = pack(zlib.gzipSync, TEXT);
+    for (
+      const sent of [
+        reply(packed.slice(0, -8), "content-encoding: gzip"),
+        reply(packed, "content-encoding: identity, gzip"),
+        reply(pack(zlib.deflateSync, TEXT), "content-encoding: gzip"),
+        CHUNKED.replace("chunked", "gzip, chunked") + chunk(packed) + chunk(""),
+      ]
+    ) {
+      await using r = await rig({ script: (peer) => peer.answer(sent) });
+      const response = await r.fetch("/");
+      assertEquals(response.headers.get("transfer-encoding"), null);
+      assertEquals(await response.text(), TEXT);
+    }
+  });
+
+  test("every member or frame is read, wherever a read ends", async () => {
+    for (const name of zstd ? ["gzip", "zstd"] : ["gzip"]) {
+      const [a, b] = ["a", TEXT].map((text) => pack(CODINGS[name][1], text));
+      const skipped = name === "zstd" ? "\x50\x2a\x4d\x18\x01\0\0\0x" : "";
+      for (const cut of [1, a.length, a.length + 2, a.length + 50]) {
+        await using r = await rig();
+        const packed = a + skipped + b + a;
+        const fetching = r.fetch("/");
+        const peer = await r.server.peer();
+        await peer.answer(chunkedHead(name) + chunk(packed.slice(0, cut)));
+        const text = (await fetching).text();
+        await peer.write(chunk(packed.slice(cut)) + chunk(""));
+        assertEquals(await text, `a${TEXT}a`);
+      }
     }
   });
 
@@ -162,7 +210,7 @@ export function decodingTests({ test, rig }: Suite): void {
   });
 
   test("an unknown coding, or too many, is passed on with its header", async () => {
-    for (const coding of ["gzip, other", "gzip, gzip, gzip, gzip, gzip"]) {
+    for (const coding of ["gzip, other", `${"gzip, ".repeat(5)}gzip`]) {
       await using r = await rig({
         script: (p) => p.answer(reply("raw", `content-encoding: ${coding}`)),
       });
