@@ -4,6 +4,9 @@ import type { HttpTransport } from "../http/transport.ts";
 import { decoder } from "./decoder.ts";
 import { refuseUnsupported, SHARED_NETWORK } from "./network.ts";
 
+/** Read now, since a test's fake timers would hold up a request for ever. */
+const { setTimeout } = globalThis;
+
 /**
  * HTTP/1.1 on `cloudflare:sockets`, for an `HttpClient`. A socket belongs to the
  * request that opened it, so it is reused only within that request, or in a

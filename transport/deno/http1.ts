@@ -1,7 +1,7 @@
 import type { Http1Options } from "../http/http1/options.ts";
 import { http1Transport } from "../http/http1/transport.ts";
 import type { HttpTransport } from "../http/transport.ts";
-import { NODE_HTTP1 } from "../node/http1.ts";
+import { NODE_HTTP1, turns } from "../node/http1.ts";
 import { DENO_NETWORK } from "./network.ts";
 
 /**
@@ -22,6 +22,8 @@ export function http1(options: Http1Options = {}): HttpTransport {
   return http1Transport(options, {
     ...NODE_HTTP1,
     plain: DENO_NETWORK,
+    // A loop that has work asks the system for I/O only at every 61st turn.
+    pollFully: () => turns(64),
     env: (name) => Deno.env.get(name),
   });
 }

@@ -1,18 +1,28 @@
 import process from "node:process";
-import { setImmediate } from "node:timers";
+import timers from "node:timers";
 import type { Http1Options } from "../http/http1/options.ts";
 import { http1Transport } from "../http/http1/transport.ts";
 import type { HttpTransport } from "../http/transport.ts";
 import { ZLIB_DECODERS } from "./decoders.ts";
 import { NODE_NETWORK } from "./network.ts";
 
+/** Read now, since a test's fake timers would hold up a request for ever. */
+const { setImmediate } = timers;
+
+/** Resolves after `count` turns of the event loop. */
+export function turns(count: number): Promise<void> {
+  return new Promise((resolve) => {
+    const next = () => count-- > 0 ? setImmediate(next) : resolve();
+    next();
+  });
+}
+
 export const NODE_HTTP1 = {
   plain: NODE_NETWORK,
   secure: NODE_NETWORK,
   decoders: ZLIB_DECODERS,
   // The first may run in the round that is under way.
-  poll: () =>
-    new Promise<void>((resolve) => setImmediate(() => setImmediate(resolve))),
+  poll: () => turns(2),
   env: (name: string) => process.env[name],
 };
 

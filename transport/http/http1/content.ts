@@ -13,11 +13,8 @@ export interface Content {
 /** Takes every body that `fetch` does. */
 export function toContent(body: unknown): Content {
   if (typeof body === "string") return ofText(body, "text/plain");
-  if (ArrayBuffer.isView(body)) {
-    const { buffer, byteOffset, byteLength: length } = body;
-    return { data: new Uint8Array(buffer, byteOffset, length), length };
-  }
-  if (body instanceof ArrayBuffer) return toContent(new Uint8Array(body));
+  const bytes = toBytes(body);
+  if (bytes) return { data: bytes, length: bytes.length };
   if (body instanceof ReadableStream) {
     if (!body.locked) return { data: body, length: undefined };
     // Another request has taken it while this one waited for a slot.
@@ -27,8 +24,9 @@ export function toContent(body: unknown): Content {
     return ofText(String(body), "application/x-www-form-urlencoded");
   }
   if (body instanceof FormData) return ofForm(body);
-  if (body instanceof Blob) {
-    return { data: body.stream(), length: body.size, type: body.type };
+  if (isBlob(body)) {
+    const { data } = toContent(body.stream());
+    return { data, length: body.size, type: body.type };
   }
   const {
     [Symbol.asyncIterator]: iterate = Object(body)[Symbol.iterator],
@@ -37,6 +35,22 @@ export function toContent(body: unknown): Content {
   return (iterate || next) && !(body instanceof String)
     ? { data: toStream(iterate?.call(body) ?? body), length: undefined }
     : toContent(String(body));
+}
+
+/** The bytes of a buffer or a view, of any realm: `instanceof` knows only its own. */
+export function toBytes(value: unknown): Uint8Array | undefined {
+  if (ArrayBuffer.isView(value)) {
+    return new Uint8Array(value.buffer, value.byteOffset, value.byteLength);
+  }
+  return Object(value)[Symbol.toStringTag] === "ArrayBuffer"
+    ? new Uint8Array(value as ArrayBuffer)
+    : undefined;
+}
+
+/** Also one of a library, whose `stream()` may give only an async iterable. */
+function isBlob(value: unknown): value is Blob {
+  return value instanceof Blob ||
+    /^(Blob|File)$/.test(Object(value)[Symbol.toStringTag]);
 }
 
 /** Not as one blob, since Bun leaves a file on disk out of that. */

@@ -1,5 +1,6 @@
 import { show } from "../../../internal/text.ts";
 import { encoder, latin1, Slab } from "../../codec/bytes.ts";
+import { headerCaseOf } from "../header_case.ts";
 import { loginOf, toHeaders, TOKEN, withoutFragment } from "../request.ts";
 import { parseLength } from "../request_body.ts";
 import type { HttpRequest } from "../transport.ts";
@@ -10,8 +11,6 @@ import { itemsOf } from "./fields.ts";
 export const JOINED_BYTES = 64 * 1024;
 /** Each character is sent as one byte, so a larger one could turn into a line break. */
 const UNSENDABLE = /[^\t -~\x80-\xff]/;
-/** Deno joins Cookie headers with a comma, which servers do not split at. */
-const COOKIE_JOINT = /, (?=[\w!#$%&'*+.^`|~-]+=)/g;
 const TARGET = /^\/[!-~]*$/;
 /** Some servers refuse these without a length. */
 const EXPECTS_BODY = /^(POST|PUT|PATCH)$/i;
@@ -38,7 +37,11 @@ export interface Message {
   readonly rest: Content | undefined;
   /** Whether it tells the server to close the connection afterwards. */
   readonly isLast: boolean;
+  /** Whether `rest` waits for the server to ask for it. */
+  readonly expectsContinue: boolean;
 }
+
+type Line = (name: string, value: string | number) => string;
 
 /** @throws {TypeError} If any part of the request would break out of its line. */
 export function toMessage(request: HttpRequest, to: OriginSettings): Message {
@@ -58,17 +61,23 @@ export function toMessage(request: HttpRequest, to: OriginSettings): Message {
 
   const prefix = to.proxy ? `http://${to.host}` : "";
   const host = to.allowHost && given.get("host") || to.host;
-  let head = `${method} ${prefix}${
-    toTarget(url)
-  } HTTP/1.1\r\nhost: ${host}\r\n`;
+  const names = headerCaseOf(request);
+  const line: Line = (name, value) =>
+    `${names?.get(name) ?? name}: ${value}\r\n`;
+  let head = `${method} ${prefix}${toTarget(url)} HTTP/1.1\r\n`;
+  head += line("host", host);
   for (const [name, value] of given) {
-    if (!isOurs(name)) head += `${name}: ${value}\r\n`;
+    if (isOurs(name)) continue;
+    if (name !== "set-cookie") head += line(name, value);
+    else for (const each of value.split("\n")) head += line(name, each);
   }
   head += defaultLines(given, url, to, content);
-  head += `${framingLine(method, content)}\r\n`;
+  head += `${framingLine(method, content, line)}\r\n`;
 
-  const data = content?.data;
-  const small = data instanceof Uint8Array && data.length <= JOINED_BYTES
+  const expectsContinue = content !== undefined && content.length !== 0 &&
+    itemsOf(given.get("expect") ?? "").includes("100-continue");
+  const data = expectsContinue ? undefined : content?.data;
+  const small = ArrayBuffer.isView(data) && data.length <= JOINED_BYTES
     ? data
     : undefined;
   const start = slab.take(head.length + (small?.length ?? 0));
@@ -78,20 +87,22 @@ export function toMessage(request: HttpRequest, to: OriginSettings): Message {
     start,
     rest: small ? undefined : content,
     isLast: itemsOf(given.get("connection") ?? "").includes("close"),
+    expectsContinue,
   };
 }
 
+/** Only Set-Cookie comes more than once. A comma cannot join it, so a LF does. */
 function readHeaders(headers: Headers, isUtf8: boolean): Map<string, string> {
   const given = new Map<string, string>();
   // A hook may have put anything there.
-  const isHeaders = headers instanceof Headers;
-  (isHeaders ? headers : toHeaders(headers)).forEach((value, name) => {
-    if (isUtf8 && isHeaders) value = latin1(encoder.encode(value));
+  if (!(headers instanceof Headers)) headers = toHeaders(headers);
+  headers.forEach((value, name) => {
+    if (isUtf8) value = latin1(encoder.encode(value));
     if (!TOKEN.test(name) || UNSENDABLE.test(value)) {
       throw unsendable(`header ${show(name)}`);
     }
-    if (name === "cookie") value = value.replace(COOKIE_JOINT, "; ");
-    given.set(name, given.has(name) ? `${given.get(name)}, ${value}` : value);
+    const isRepeated = name === "set-cookie" && given.has(name);
+    given.set(name, isRepeated ? `${given.get(name)}\n${value}` : value);
   });
   return given;
 }
@@ -122,11 +133,17 @@ function defaultLines(
     line("proxy-authorization", to.proxy?.authorization());
 }
 
-function framingLine(method: string, content: Content | undefined): string {
-  if (!content) return EXPECTS_BODY.test(method) ? "content-length: 0\r\n" : "";
+function framingLine(
+  method: string,
+  content: Content | undefined,
+  line: Line,
+): string {
+  if (!content) {
+    return EXPECTS_BODY.test(method) ? line("content-length", 0) : "";
+  }
   return content.length === undefined
-    ? "transfer-encoding: chunked\r\n"
-    : `content-length: ${content.length}\r\n`;
+    ? line("transfer-encoding", "chunked")
+    : line("content-length", content.length);
 }
 
 function toTarget(url: URL): string {

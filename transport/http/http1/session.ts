@@ -17,15 +17,20 @@ import { Upload } from "./upload.ts";
 
 /** A request must not meet the close of a server whose time has just run out. */
 const KEEP_ALIVE_MARGIN_MS = 1_000;
-/** A socket that is older may have lain idle for as long as its server allows. */
+/** A socket that was opened or used longer ago may have been closed unnoticed. */
 const NEW_MS = 10;
+/** The same for a GET or a HEAD. They can be sent again, so they seldom pay for a check. */
+const SAFE_METHOD_MS = 250;
 /** How long a server may take no more of an upload, once it has answered. */
 const STALL_MS = 2_000;
+/** How long a body waits for a 100. Not every server sends one. */
+const CONTINUE_MS = 1_000;
 
 export interface SessionSettings extends ReaderSettings, OriginSettings {
   /** Whether the wiretap is kept from seeing credentials. */
   readonly redacts: boolean;
   poll(): Promise<void>;
+  pollFully(): Promise<void>;
 }
 
 /** How far a request has got, which its session notes for its stream. */
@@ -54,13 +59,15 @@ export class Http1Session {
   /** That of the last request with an upload. */
   #progress: Progress | undefined;
   #endLingering: ((outcome?: Promise<never>) => void) | undefined;
-  #newUntil = now() + NEW_MS;
+  #isUsed = false;
+  /** When it was opened or last given a request, since its response may lie unread. */
+  #usedAt = now();
+  #isChecking = false;
+  #continueDue = Infinity;
   /** When it expires, unless it is used, on the clock of `nowWithSuspends()`. */
   #due = Infinity;
   /** Whether it can carry no further request, though it may finish this one. */
   #isSpent = false;
-  /** Set while bytes may yet show behind a response that filled its last read. */
-  #strayCheck: Promise<void> | undefined;
   #writeFailure: unknown;
   #ending: { readonly cause: unknown } | undefined;
 
@@ -89,7 +96,24 @@ export class Http1Session {
   }
 
   get isNew(): boolean {
-    return now() < this.#newUntil;
+    return !this.#isUsed && now() < this.#usedAt + NEW_MS;
+  }
+
+  /**
+   * Whether a close or stray bytes may be waiting unread. The standing read sees
+   * them only when the event loop turns, and the loop may have been blocked.
+   */
+  needsCheck(method: string): boolean {
+    const ms = method === "GET" || method === "HEAD" ? SAFE_METHOD_MS : NEW_MS;
+    return now() >= this.#usedAt + ms && this.isReusable;
+  }
+
+  /** Whether it is still open after a look for I/O. If not, its slot is not evicted. */
+  async check(): Promise<boolean> {
+    this.#isChecking = true;
+    await this.#settings.pollFully();
+    this.#isChecking = false;
+    return !this.#ending;
   }
 
   /** In a Worker, whether it belongs to another request than the one that runs. */
@@ -103,12 +127,6 @@ export class Http1Session {
     listener: ResponseListener,
     progress: Progress,
   ): void {
-    if (this.#strayCheck) {
-      this.#strayCheck
-        .then(() => this.send(request, message, listener, progress))
-        .catch(listener.reject);
-      return;
-    }
     progress.isSent = this.isReusable;
     if (!progress.isSent) {
       const cause = this.#ending?.cause ?? closed("the connection is not free");
@@ -122,7 +140,8 @@ export class Http1Session {
     );
     this.#isSpent = message.isLast;
     this.#due = Infinity;
-    this.#newUntil = 0;
+    this.#isUsed = true;
+    this.#usedAt = now();
     this.#socket.ref();
     const { start, rest } = message;
     if (!rest) return void this.#writer.add(start, undefined);
@@ -130,9 +149,13 @@ export class Http1Session {
     const upload = this.#upload = new Upload(
       start,
       rest,
+      message.expectsContinue,
       this.#write,
       this.#settings.poll,
     );
+    if (upload.release) {
+      this.#timer.ringBy(this.#continueDue = now() + CONTINUE_MS);
+    }
     upload.done.then(
       () => this.#upload === upload && this.#dropUpload(),
       (cause) => this.#upload === upload && this.#break(cause),
@@ -181,11 +204,8 @@ export class Http1Session {
         buffer.consume(count);
         tap?.(bytes);
         this.#input(bytes);
-        if (count === space.length && this.isReusable) {
-          this.#strayCheck = this.#settings.poll().then(() =>
-            this.#strayCheck = undefined
-          );
-        }
+        // Stray bytes may yet show behind a response that filled its last read.
+        if (count === space.length && this.isReusable) this.#usedAt = -Infinity;
         const room = this.#reader?.room();
         if (room) await room;
       }
@@ -197,6 +217,10 @@ export class Http1Session {
   #input(bytes: Uint8Array): void {
     const reader = this.#reader;
     const used = reader?.push(bytes) ?? 0;
+    if (reader && this.#upload?.release) {
+      const { hasContinued, head } = reader.parser;
+      if (head ? head.status < 300 : hasContinued) this.#upload.release();
+    }
     if (reader?.parser.isDone) this.#responseEnded(reader);
     if (used < bytes.length) {
       this.#break(closed("the server sent bytes that answer no request"));
@@ -236,8 +260,14 @@ export class Http1Session {
   }
 
   readonly #write = (bytes: Uint8Array): Promise<void> => {
-    this.#progress!.wroteAt = now();
-    return new Promise((resolve) => this.#writer.add(bytes, resolve));
+    const progress = this.#progress!;
+    progress.wroteAt = now();
+    return new Promise((resolve) =>
+      this.#writer.add(bytes, () => {
+        progress.wroteAt = now();
+        resolve();
+      })
+    );
   };
 
   /** The server's reason may wait to be read, so it is the read that ends it. */
@@ -267,6 +297,11 @@ export class Http1Session {
   }
 
   #ring(time: number): void {
+    if (this.#upload?.release) {
+      return time < this.#continueDue
+        ? this.#timer.ringBy(this.#continueDue)
+        : this.#upload.release();
+    }
     const { lingering, wroteAt = time } = this.#progress ?? {};
     // A wait for the caller's own stream is no stall.
     const due = lingering
@@ -289,7 +324,7 @@ export class Http1Session {
     if (this.#ending) return;
     this.#reader?.fail(networkError(this.#reader.request, cause));
     this.abort(cause);
-    this.#evict(cause);
+    if (!this.#isChecking) this.#evict(cause);
   }
 
   #tap(type: "read" | "write"): ((bytes: Uint8Array) => void) | undefined {

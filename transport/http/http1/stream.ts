@@ -2,7 +2,7 @@ import { ConnectionClosedError } from "../../net/errors.ts";
 import { networkError } from "../request.ts";
 import type { HttpStream, ResponseListener } from "../stream.ts";
 import type { HttpRequest } from "../transport.ts";
-import { type OriginSettings, toMessage } from "./message.ts";
+import { type Message, type OriginSettings, toMessage } from "./message.ts";
 import type { Http1Session, Progress } from "./session.ts";
 
 /** What a slot of `http1` holds: one socket, which a stream may replace. */
@@ -22,6 +22,7 @@ export class Http1Stream implements HttpStream, Progress {
   readonly #slot: Http1Slot;
   readonly #request: HttpRequest;
   #reopening: AbortController | undefined;
+  #aborted: { readonly reason: unknown } | undefined;
 
   constructor(slot: Http1Slot, request: HttpRequest) {
     this.#slot = slot;
@@ -30,12 +31,25 @@ export class Http1Stream implements HttpStream, Progress {
 
   send(listener: ResponseListener, needsNewSocket: boolean): void {
     const request = this.#request;
-    const { session, origin, open } = this.#slot;
+    const { session, origin } = this.#slot;
     const message = toMessage(request, origin);
     // In a Worker a slot passes between requests, and a socket cannot.
-    if (!session.isForeign && (!needsNewSocket || session.isNew)) {
+    if (session.isForeign || (needsNewSocket && !session.isNew)) {
+      return this.#sendOnNewSocket(message, listener);
+    }
+    if (!session.needsCheck(request.method)) {
       return session.send(request, message, listener, this);
     }
+    session.check().then((isOpen) => {
+      if (this.#aborted) throw this.#aborted.reason;
+      if (isOpen) session.send(request, message, listener, this);
+      else this.#sendOnNewSocket(message, listener);
+    }).catch(listener.reject);
+  }
+
+  #sendOnNewSocket(message: Message, listener: ResponseListener): void {
+    const request = this.#request;
+    const { session, open } = this.#slot;
     // Left open, it would be outside the cap, and its end would evict the slot.
     session.abort(new ConnectionClosedError("a new socket took its place"));
     const { signal } = this.#reopening = new AbortController();
@@ -55,6 +69,7 @@ export class Http1Stream implements HttpStream, Progress {
   }
 
   abort(reason: unknown): void {
+    this.#aborted = { reason };
     this.#reopening?.abort(reason);
     const { session } = this.#slot;
     if (!session.isForeign) session.abort(reason);

@@ -32,6 +32,8 @@ export interface Http1Runtime<P extends Socket, S extends Socket> {
   readonly decoders: Decoders;
   /** Resolves once the event loop has looked for I/O. */
   poll(): Promise<void>;
+  /** For a runtime whose `poll` is quick, but may miss what has just come. */
+  pollFully?(): Promise<void>;
   env(name: string): string | undefined;
   /** Whether its `Headers` hold text to send as UTF-8, and not a character a byte. */
   readonly hasUtf8Headers?: boolean;
@@ -55,6 +57,7 @@ export function http1Transport<P extends Socket, S extends Socket>(
     allowHost,
     hasUtf8Headers: runtime.hasUtf8Headers ?? false,
     poll: runtime.poll,
+    pollFully: runtime.pollFully ?? runtime.poll,
     redacts: typeof wiretap === "object" ? !wiretap.showSecrets : !!wiretap,
   };
   const fromEnv = proxy === "env" ? proxyFromEnv(runtime.env) : undefined;

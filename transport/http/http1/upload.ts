@@ -1,5 +1,5 @@
 import { concat, encoder } from "../../codec/bytes.ts";
-import type { Content } from "./content.ts";
+import { type Content, toBytes } from "./content.ts";
 import { JOINED_BYTES } from "./message.ts";
 
 /** Small enough that a slow peer is seen to make progress. */
@@ -24,6 +24,8 @@ export class Upload {
   readonly done: Promise<void>;
   /** As `done`, for a response that comes before its callbacks have run. */
   isDone = false;
+  /** Set while the body is held back. Calling it lets the body go. */
+  release: (() => void) | undefined;
   readonly #write: Write;
   readonly #poll: () => Promise<void>;
   #reader: ReadableStreamDefaultReader<unknown> | undefined;
@@ -33,21 +35,37 @@ export class Upload {
   constructor(
     head: Uint8Array,
     { data, length }: Content,
+    isHeld: boolean,
     write: Write,
     poll: () => Promise<void>,
   ) {
     this.#poll = poll;
     this.#write = write;
-    if (!(data instanceof Uint8Array)) this.#reader = data.getReader();
+    if (!ArrayBuffer.isView(data)) this.#reader = data.getReader();
     if (length !== 0) write(head);
-    if (data instanceof Uint8Array) this.done = this.#finish(data);
-    else if (length === undefined) this.done = this.#chunked();
-    else this.done = this.#sized(length, head);
+    const start = () =>
+      ArrayBuffer.isView(data)
+        ? this.#finish(data)
+        : length === undefined
+        ? this.#chunked()
+        : this.#sized(length, head);
+    this.done = isHeld ? this.#hold().then(start) : start();
   }
 
   stop(reason: unknown): void {
     this.#isStopped = true;
     this.#reader?.cancel(reason).catch(() => {});
+  }
+
+  #hold(): Promise<void> {
+    return new Promise((resolve, reject) => {
+      // A source that fails meanwhile must not wait to be heard.
+      this.#reader?.closed.catch(reject);
+      this.release = () => {
+        this.release = undefined;
+        resolve();
+      };
+    });
   }
 
   async #chunked(): Promise<void> {
@@ -103,10 +121,9 @@ export class Upload {
       const { done, value } = await this.#reader!.read();
       // A stream that we have cancelled looks like one that has ended.
       if (done || this.#isStopped) return undefined;
-      if (!(value instanceof Uint8Array)) {
-        throw new TypeError("a body's stream must give Uint8Arrays");
-      }
-      if (value.length > 0) return value;
+      const bytes = toBytes(value);
+      if (!bytes) throw new TypeError("a body's stream must give Uint8Arrays");
+      if (bytes.length > 0) return bytes;
     }
   }
 }

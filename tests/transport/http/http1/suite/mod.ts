@@ -1,4 +1,5 @@
 import { decodingTests } from "./decoding.ts";
+import { expectTests } from "./expect.ts";
 import { observingTests } from "./observing.ts";
 import { optionTests } from "./options.ts";
 import { proxyTests } from "./proxies.ts";
@@ -22,6 +23,7 @@ export function http1Suite(runtime: string, http1: Http1): void {
   resendTests(suite);
   requestTests(suite);
   uploadTests(suite);
+  expectTests(suite);
   responseTests(suite);
   decodingTests(suite);
   safetyTests(suite);

@@ -97,7 +97,7 @@ export function observingTests({ test, rig }: Suite): void {
     const traffic = await tapped();
     assert(!traffic.includes(SECRET), traffic);
     for (
-      const shown of ["GET /path", "authorization:*", "Set-Cookie:*", "x: y"]
+      const shown of ["GET /path", "Authorization:*", "Set-Cookie:*", "x: y"]
     ) {
       assert(traffic.split(shown).length > 2, `${shown} in ${traffic}`);
     }

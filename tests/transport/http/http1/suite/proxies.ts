@@ -63,6 +63,33 @@ export function proxyTests({ test, rig, http1 }: Suite): void {
     assertEquals([proxy.peers.length, r.server.peers.length], [2, 0]);
   });
 
+  test("an https proxy is sent an http URL whole, inside TLS", async () => {
+    const ca = await createAuthority();
+    await using proxy = await startRawServer(undefined, {
+      tls: await ca.server(),
+    });
+    const url = `https://me:${SECRET}@${proxy.host}`;
+    await using r = await rig({
+      transport: { proxy: { url, tls: { caCerts: [ca.cert] } } },
+    });
+    for (const path of ["/a?b", "/c"]) {
+      const text = r.text(path, post("!"));
+      const { head, target, body } = await (await proxy.peer())
+        .answer(reply("ok", "connection: keep-alive"));
+      assertEquals([await text, target, body], [
+        "ok",
+        r.server.url + path,
+        "!",
+      ]);
+      assertEquals(headerOf(head, "proxy-authorization"), BASIC);
+    }
+    await using wary = await rig({
+      transport: { proxy: { url }, tls: { caCerts: [ca.cert] } },
+      client: { retry: false },
+    });
+    await refusal(wary.fetch("/"));
+  });
+
   test("a proxy's socket is reused only if it says keep-alive", async () => {
     const fields = [
       "Connection: Keep-Alive",

@@ -1,6 +1,8 @@
 import { assertEquals } from "@std/assert";
 import { Buffer } from "node:buffer";
 import { once } from "node:events";
+import vm from "node:vm";
+import zlib from "node:zlib";
 import type { HttpRequest, HttpRequestInit } from "../../../../../mod.ts";
 import { utf8 } from "../../../../support/servers.ts";
 import { streamOf } from "../../suite/rig.ts";
@@ -15,7 +17,9 @@ import {
 } from "./rig.ts";
 import { headerOf, type Received } from "./server.ts";
 
-const DEFAULTS = "accept: */*\r\naccept-encoding: gzip, deflate, br\r\n" +
+const ZSTD = "createZstdDecompress" in zlib ? ", zstd" : "";
+const DEFAULTS =
+  `accept: */*\r\naccept-encoding: gzip, deflate, br${ZSTD}\r\n` +
   "user-agent: leasepool\r\n";
 const TEXT = "content-type: text/plain;charset=UTF-8\r\n";
 
@@ -54,7 +58,7 @@ export function requestTests({ test, rig }: Suite): void {
     const headers = { Accept: "a/b", "accept-encoding": "", "user-agent": "é" };
     assertEquals(
       await bytesOf("/", { headers }),
-      "GET / HTTP/1.1\r\nhost: HOST\r\naccept: a/b\r\naccept-encoding: \r\n" +
+      "GET / HTTP/1.1\r\nhost: HOST\r\nAccept: a/b\r\naccept-encoding: \r\n" +
         "user-agent: \xe9\r\n\r\n",
     );
   });
@@ -200,15 +204,39 @@ export function requestTests({ test, rig }: Suite): void {
     }
   });
 
-  test("cookies, an array of chunks and a control character are as in fetch", async () => {
+  test("names keep their case, and values their commas", async () => {
+    const headers = [
+      ["Content-Length", "1"],
+      ["Cookie", "a=1, b=2"],
+      ["Set-Cookie", "a=1, 2"],
+      ["Set-Cookie", "b=3"],
+      ["SOAPAction", "x"],
+    ];
+    assertEquals(
+      await bytesOf("/", post(Uint8Array.of(97), headers)),
+      "POST / HTTP/1.1\r\nhost: HOST\r\nCookie: a=1, b=2\r\nSet-Cookie: a=1, 2\r\n" +
+        `Set-Cookie: b=3\r\nSOAPAction: x\r\n${DEFAULTS}Content-Length: 1\r\n\r\na`,
+    );
+  });
+
+  test("bytes of another realm, and a library's blob, are sent as bytes", async () => {
     const seen: Received[] = [];
     await using r = await rig({ script: echoing(seen) });
-    const cookies = [["cookie", "a=1"], ["cookie", "b=2, 3"]] as [
-      string,
-      string,
-    ][];
-    assertEquals(await r.text("/", post([Uint8Array.of(97)], cookies)), "/a");
-    assertEquals(headerOf(seen[0].head, "cookie"), "a=1; b=2, 3");
+    const bytes = vm.runInNewContext("Uint8Array.of(97, 98)");
+    async function* stream() {
+      yield bytes;
+    }
+    const blob = { [Symbol.toStringTag]: "Blob", size: 2, type: "a/b", stream };
+    for (const body of [bytes, bytes.buffer, stream(), blob]) {
+      assertEquals(await r.text("/", post(body)), "/ab");
+    }
+    assertEquals(headerOf(seen[3].head, "content-length"), "2");
+    assertEquals(headerOf(seen[3].head, "content-type"), "a/b");
+  });
+
+  test("an array of chunks and a control character are as in fetch", async () => {
+    await using r = await rig({ script: echoing() });
+    assertEquals(await r.text("/", post([Uint8Array.of(97)])), "/a");
     await refusal(r.fetch("/", { headers: { a: "b\x01c" } }), '"a"');
   });
 
@@ -220,7 +248,11 @@ export function requestTests({ test, rig }: Suite): void {
       `HTTP/1.1 ${status} Moved\r\nlocation: /\r\ncontent-length: 0\r\n\r\n`;
     const expects = [];
     for (const response of [moved(307), moved(303), reply("")]) {
-      expects.push(headerOf((await peer.answer(response)).head, "expect"));
+      const head = await peer.head();
+      expects.push(headerOf(head, "expect"));
+      await peer.write("HTTP/1.1 100 Continue\r\n\r\n");
+      await peer.body(head);
+      await peer.write(response);
     }
     await text;
     assertEquals(expects, ["100-continue", "100-continue", undefined]);

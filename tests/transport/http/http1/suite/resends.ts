@@ -1,13 +1,68 @@
-import { assertEquals } from "@std/assert";
+import { assertEquals, assertRejects } from "@std/assert";
 import { FakeTime } from "@std/testing/time";
 import { gzipSync } from "node:zlib";
+import { createAuthority } from "../../../../support/certificates.ts";
 import { advance } from "../../../../support/time.ts";
-import { chunk, CHUNKED, eventually, MB, reply, type Suite } from "./rig.ts";
+import { streamOf } from "../../suite/rig.ts";
+import {
+  chunk,
+  CHUNKED,
+  echoing,
+  eventually,
+  MB,
+  post,
+  reply,
+  type Suite,
+} from "./rig.ts";
 
 const moved = (response: string) =>
   response.replace("200 OK", "302 Found\r\nlocation: /next");
 
+function blockLoop(): void {
+  Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 30);
+}
+
 export function resendTests({ test, rig }: Suite): void {
+  test("a close that a blocked loop has not seen costs a POST nothing", async () => {
+    const ca = await createAuthority();
+    for (const tls of [undefined, await ca.server()]) {
+      for (
+        const wait of [() => {}, () => new Promise((go) => setTimeout(go, 25))]
+      ) {
+        await using r = await rig({
+          transport: { tls: { caCerts: [ca.cert] } },
+          client: { retry: false },
+          place: { tls },
+          script: echoing(),
+        });
+        await r.text();
+        // Long enough idle, a socket no longer keeps the process alive.
+        await wait();
+        r.server.cut(0);
+        blockLoop();
+        assertEquals(await r.text("/", post(streamOf("a"))), "/a");
+        assertEquals([await r.text("/b"), r.server.peers.length], ["/b", 2]);
+      }
+    }
+  });
+
+  test("a request that is aborted while its socket is checked is not sent", async () => {
+    await using r = await rig();
+    await r.http.warmup();
+    const peer = await r.server.peer();
+    blockLoop();
+    const controller = new AbortController();
+    const fetching = r.fetch("/", {
+      method: "POST",
+      signal: controller.signal,
+    });
+    for (let i = 0; i < 100; i++) await null;
+    controller.abort();
+    await assertRejects(() => fetching, DOMException);
+    assertEquals(await peer.rest(), "");
+    await r.assertNextOn(1);
+  });
+
   test("a retry gets a new socket, though every idle one is dead", async () => {
     await using r = await rig({
       client: { maxConnections: 4 },

@@ -150,6 +150,8 @@ export async function startRawServer(script?: Script, place: Place = {}) {
     peers,
     /** The connection that is accepted at `index`, once it is. */
     peer: (index = 0) => arrival(index).promise,
+    /** Closes a connection at once, beneath any TLS. */
+    cut: (index: number) => void sockets[index].destroy(),
     async [Symbol.asyncDispose]() {
       for (const { socket } of peers) socket.destroy();
       for (const socket of sockets) socket.destroy();
