@@ -124,24 +124,27 @@ export function decodingTests({ test, rig }: Suite): void {
     });
   }
 
-  test("other bytes after the end are dropped, but in gzip are a bad member", async () => {
-    for (const [name, [coding, encode]] of Object.entries(CODINGS)) {
+  test("other bytes after the end are dropped", async () => {
+    for (const [coding, encode] of Object.values(CODINGS)) {
       const sent = reply(
         `${pack(encode, TEXT)}junk`,
         `content-encoding: ${coding}`,
       );
       await using r = await rig({ script: (peer) => peer.answer(sent) });
-      if (name === "gzip") await refusal(r.text(), "cannot be decoded");
-      else assertEquals(await r.text(), TEXT);
+      assertEquals(await r.text(), TEXT);
     }
   });
 
-  test("gzip is read without its trailer, mislabelled, or as a transfer coding", async () => {
+  test("gzip is read without its trailer, with a name, mislabelled, or as a transfer coding", async () => {
     const packed = pack(zlib.gzipSync, TEXT);
+    const named = `${packed.slice(0, 3)}\x1c${
+      packed.slice(4, 10)
+    }\x02\0\0xname\0note\0${packed.slice(10)}`;
     for (
       const sent of [
         reply(packed.slice(0, -8), "content-encoding: gzip"),
         reply(packed, "content-encoding: identity, gzip"),
+        reply(named, "content-encoding: gzip"),
         reply(pack(zlib.deflateSync, TEXT), "content-encoding: gzip"),
         CHUNKED.replace("chunked", "gzip, chunked") + chunk(packed) + chunk(""),
       ]
