@@ -37,8 +37,17 @@ export function toContent(body: unknown): Content {
     : toContent(String(body));
 }
 
+/** The bytes of what a body's stream gave. Node's `fetch` lets that be text. */
+export function chunkBytes(chunk: unknown): Uint8Array {
+  const bytes = typeof chunk === "string"
+    ? encoder.encode(chunk)
+    : toBytes(chunk);
+  if (bytes) return bytes;
+  throw new TypeError("a body's stream must give Uint8Arrays or strings");
+}
+
 /** The bytes of a buffer or a view, of any realm: `instanceof` knows only its own. */
-export function toBytes(value: unknown): Uint8Array | undefined {
+function toBytes(value: unknown): Uint8Array | undefined {
   if (ArrayBuffer.isView(value)) {
     return new Uint8Array(value.buffer, value.byteOffset, value.byteLength);
   }
@@ -68,17 +77,13 @@ function ofText(text: string, type: string): Content {
   return { data, length: data.length, type: `${type};charset=UTF-8` };
 }
 
-/** Deno and Node take an iterable as a body, and Node lets it give text. */
-function toStream<T>(
-  iterator: AsyncIterator<T | string>,
-): ReadableStream<T | Uint8Array> {
+/** Deno and Node take an iterable as a body. */
+function toStream<T>(iterator: AsyncIterator<T>): ReadableStream<T> {
   return new ReadableStream({
     async pull(controller) {
       const { done, value } = await iterator.next();
       if (done) return controller.close();
-      controller.enqueue(
-        typeof value === "string" ? encoder.encode(value) : value,
-      );
+      controller.enqueue(value);
     },
     cancel: async (reason) => void await iterator.return?.(reason),
   }, { highWaterMark: 0 });

@@ -127,6 +127,9 @@ function defaultLines(
       "accept-encoding",
       given.has("range") ? "identity" : to.acceptEncoding,
     ) +
+    line("accept-language", "*") +
+    // An HTTP/1.0 server or proxy closes without it.
+    line("connection", "keep-alive") +
     line("user-agent", "leasepool") +
     line("content-type", content?.type) +
     line("authorization", loginOf(url)) +

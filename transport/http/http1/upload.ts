@@ -1,5 +1,5 @@
 import { concat, encoder } from "../../codec/bytes.ts";
-import { type Content, toBytes } from "./content.ts";
+import { chunkBytes, type Content } from "./content.ts";
 import { JOINED_BYTES } from "./message.ts";
 
 /** Small enough that a slow peer is seen to make progress. */
@@ -121,8 +121,7 @@ export class Upload {
       const { done, value } = await this.#reader!.read();
       // A stream that we have cancelled looks like one that has ended.
       if (done || this.#isStopped) return undefined;
-      const bytes = toBytes(value);
-      if (!bytes) throw new TypeError("a body's stream must give Uint8Arrays");
+      const bytes = chunkBytes(value);
       if (bytes.length > 0) return bytes;
     }
   }

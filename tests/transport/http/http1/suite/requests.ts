@@ -20,7 +20,7 @@ import { headerOf, type Received } from "./server.ts";
 const ZSTD = "createZstdDecompress" in zlib ? ", zstd" : "";
 const DEFAULTS =
   `accept: */*\r\naccept-encoding: gzip, deflate, br${ZSTD}\r\n` +
-  "user-agent: leasepool\r\n";
+  "accept-language: *\r\nconnection: keep-alive\r\nuser-agent: leasepool\r\n";
 const TEXT = "content-type: text/plain;charset=UTF-8\r\n";
 
 export function requestTests({ test, rig }: Suite): void {
@@ -39,7 +39,7 @@ export function requestTests({ test, rig }: Suite): void {
   }
   const POST = `POST / HTTP/1.1\r\nhost: HOST\r\n${DEFAULTS}`;
 
-  test("a GET is its line, the host and three defaults", async () => {
+  test("a GET is its line, the host and the defaults", async () => {
     for (
       const [url, target] of [
         ["/a b/é?q=1 2#fragment", "/a%20b/%C3%A9?q=1%202"],
@@ -59,7 +59,7 @@ export function requestTests({ test, rig }: Suite): void {
     assertEquals(
       await bytesOf("/", { headers }),
       "GET / HTTP/1.1\r\nhost: HOST\r\nAccept: a/b\r\naccept-encoding: \r\n" +
-        "user-agent: \xe9\r\n\r\n",
+        "user-agent: \xe9\r\naccept-language: *\r\nconnection: keep-alive\r\n\r\n",
     );
   });
 
@@ -210,12 +210,12 @@ export function requestTests({ test, rig }: Suite): void {
       ["Cookie", "a=1, b=2"],
       ["Set-Cookie", "a=1, 2"],
       ["Set-Cookie", "b=3"],
-      ["SOAPAction", "x"],
+      ["MessageID", "x"],
     ];
     assertEquals(
       await bytesOf("/", post(Uint8Array.of(97), headers)),
-      "POST / HTTP/1.1\r\nhost: HOST\r\nCookie: a=1, b=2\r\nSet-Cookie: a=1, 2\r\n" +
-        `Set-Cookie: b=3\r\nSOAPAction: x\r\n${DEFAULTS}Content-Length: 1\r\n\r\na`,
+      "POST / HTTP/1.1\r\nhost: HOST\r\nCookie: a=1, b=2\r\nMessageID: x\r\n" +
+        `Set-Cookie: a=1, 2\r\nSet-Cookie: b=3\r\n${DEFAULTS}Content-Length: 1\r\n\r\na`,
     );
   });
 
@@ -234,9 +234,16 @@ export function requestTests({ test, rig }: Suite): void {
     assertEquals(headerOf(seen[3].head, "content-type"), "a/b");
   });
 
-  test("an array of chunks and a control character are as in fetch", async () => {
+  test("an array of chunks, a stream of text and a control character are as in fetch", async () => {
     await using r = await rig({ script: echoing() });
     assertEquals(await r.text("/", post([Uint8Array.of(97)])), "/a");
+    const text = new ReadableStream({
+      start(controller) {
+        controller.enqueue("b");
+        controller.close();
+      },
+    });
+    assertEquals(await r.text("/", post(text)), "/b");
     await refusal(r.fetch("/", { headers: { a: "b\x01c" } }), '"a"');
   });
 
