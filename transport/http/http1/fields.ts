@@ -2,9 +2,10 @@
 import { TOKEN } from "../request.ts";
 import { malformed } from "./limits.ts";
 
-const STATUS_LINE = /^HTTP\/(\d+(?:\.\d+)?)[ \t]+([1-9]\d\d)(?!\d)[ \t]*/i;
+const STATUS_LINE =
+  /^((?:HTTP|RTSP|ICE)\/\d+(?:\.\d+)?)[ \t]+([1-9]\d\d)(?!\d)[ \t]*/i;
 /** Parsers differ on whether these end a line. The RFCs allow a space in their place. */
-const UNCLEAR = /\0|\r(?!\n)/g;
+const UNCLEAR = /\0|\r(?!\n)/;
 const FRAMING = /^(content-length|transfer-encoding)$/;
 
 /** A name in lower case, and a value with one character for each byte. */
@@ -21,7 +22,7 @@ export interface Fields {
 
 /** `raw` is a whole head, up to and including its blank line. */
 export function parseFields(raw: string): Fields {
-  const text = raw.replace(UNCLEAR, " ");
+  const text = isUnclear(raw) ? raw.split(UNCLEAR).join(" ") : raw;
   const end = text.indexOf("\n");
   const statusLine = trimmed(text, 0, end);
   const match = STATUS_LINE.exec(statusLine);
@@ -30,12 +31,12 @@ export function parseFields(raw: string): Fields {
   const isOdd = readLines(text, end + 1, headers);
   const version = match[1]!;
   return {
-    isHttp10: version === "1.0",
+    isHttp10: version !== "HTTP/1.1" && version.endsWith("/1.0"),
     status: Number(match[2]),
     statusText: statusLine.slice(match[0].length),
     headers,
     isInDoubt: isOdd || text !== raw ||
-      (version !== "1.1" && !/^1\.\d$/.test(version)),
+      (version !== "HTTP/1.1" && !/^HTTP\/1\.\d$/i.test(version)),
   };
 }
 
@@ -45,7 +46,7 @@ export function areTrailersInDoubt(text: string): boolean {
 }
 
 export function isUnclear(text: string): boolean {
-  return text.search(UNCLEAR) >= 0;
+  return UNCLEAR.test(text);
 }
 
 /**

@@ -81,7 +81,11 @@ export function toMessage(request: HttpRequest, to: OriginSettings): Message {
     ? data
     : undefined;
   const start = slab.take(head.length + (small?.length ?? 0));
-  for (let i = 0; i < head.length; i++) start[i] = head.charCodeAt(i);
+  const { read, written } = encoder.encodeInto(head, start);
+  // The encoder is quicker, but right only for ASCII.
+  if (read !== head.length || written !== read) {
+    for (let i = 0; i < head.length; i++) start[i] = head.charCodeAt(i);
+  }
   if (small) start.set(small, head.length);
   return {
     start,

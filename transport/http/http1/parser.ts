@@ -5,7 +5,8 @@ import { type Limits, malformed, overLimit } from "./limits.ts";
 
 const CR = 13;
 const LF = 10;
-const PREFIX = "http/";
+/** What Node's `fetch` takes in place of "http/", by its first letter. */
+const PREFIXES: Record<number, string> = { 0x69: "ice/", 0x72: "rtsp/" };
 /** Blanks, and the bytes of a BOM, which browsers pass over before a status line. */
 const STRAYS = [9, 32, 0xef, 0xbb, 0xbf];
 /** The group after the size is unset if something but an extension follows it. */
@@ -41,6 +42,7 @@ export class ResponseParser {
   /** Line breaks before a status line. They count towards its head. */
   #skipped = 0;
   #isInDoubt = false;
+  #prefix = "";
 
   /** @param isBodiless Whether the request was a HEAD. */
   constructor(limits: Limits, isBodiless: boolean) {
@@ -124,9 +126,11 @@ export class ResponseParser {
   #readHead(bytes: Uint8Array, start: number): number {
     const seen = this.#text.length;
     const end = this.#gather(bytes, start, "maxHeaderBytes");
+    if (seen === 0) this.#prefix = PREFIXES[bytes[start]! | 32] ?? "http/";
+    const prefix = this.#prefix;
     // A peer that speaks another protocol may never send a blank line.
-    for (let i = seen, at = start; i < PREFIX.length && at < end; i++, at++) {
-      if ((bytes[at]! | 32) !== PREFIX.charCodeAt(i)) {
+    for (let i = seen, at = start; i < prefix.length && at < end; i++, at++) {
+      if ((bytes[at]! | 32) !== prefix.charCodeAt(i)) {
         throw malformed("is not HTTP");
       }
     }

@@ -112,6 +112,8 @@ const CASES: Record<string, Case> = {
 
   "no space before the reason": statusLine("HTTP/1.1 200OK", 200, "OK"),
   "HTTP/0.9": doubtful(`HTTP/0.9 200 OK\r\n${HI}`),
+  "RTSP": doubtful(`RTSP/1.1 200 OK\r\n${HI}`),
+  "ICE": doubtful(`ICE/1.1 200 OK\r\n${HI}`),
   "HTTP/2": doubtful(`HTTP/2 200\r\n${HI}`),
   "a BOM and a space first": doubtful(`\xef\xbb\xbf ${OK}${HI}`),
   "a NUL as a space": header("A: b\0c", "b c", 0),
