@@ -61,7 +61,7 @@ export function toHead(fields: Fields, isBodiless: boolean): Head {
     ? isEmpty && !isBodiless &&
       (transfer !== undefined || (length ? size !== 0 : status === 205))
     : transfer === undefined
-    ? stated !== undefined && !LENGTHS.test(stated)
+    ? stated !== length?.[1] && !LENGTHS.test(stated!)
     : isHttp10 || !!length || transfers.length !== 1 || framing !== "chunked";
   const options = connection === undefined ? NONE : itemsOf(connection);
   const isSpent = isInDoubt || fields.isInDoubt || framing === "untilClose" ||

@@ -5,8 +5,7 @@ import { type Limits, malformed, overLimit } from "./limits.ts";
 
 const CR = 13;
 const LF = 10;
-/** What Node's `fetch` takes in place of "http/", by its first letter. */
-const PREFIXES: Record<number, string> = { 0x69: "ice/", 0x72: "rtsp/" };
+const H = 72;
 /** Blanks, and the bytes of a BOM, which browsers pass over before a status line. */
 const STRAYS = [9, 32, 0xef, 0xbb, 0xbf];
 /** The group after the size is unset if something but an extension follows it. */
@@ -113,7 +112,7 @@ export class ResponseParser {
 
   #skipLineBreak(bytes: Uint8Array, at: number): number {
     if (bytes[at] !== CR && bytes[at] !== LF) {
-      if (!STRAYS.includes(bytes[at]!)) {
+      if (bytes[at] === H || !STRAYS.includes(bytes[at]!)) {
         this.#state = "head";
         return at;
       }
@@ -126,7 +125,7 @@ export class ResponseParser {
   #readHead(bytes: Uint8Array, start: number): number {
     const seen = this.#text.length;
     const end = this.#gather(bytes, start, "maxHeaderBytes");
-    if (seen === 0) this.#prefix = PREFIXES[bytes[start]! | 32] ?? "http/";
+    if (seen === 0) this.#prefix = prefixFor(bytes[start]!);
     const prefix = this.#prefix;
     // A peer that speaks another protocol may never send a blank line.
     for (let i = seen, at = start; i < prefix.length && at < end; i++, at++) {
@@ -222,4 +221,11 @@ export class ResponseParser {
       limit === "maxChunkLineBytes" ? "line" : "blankLine",
     );
   }
+}
+
+/** How a status line must start. Node's `fetch` reads the other two as well. */
+function prefixFor(firstByte: number): string {
+  if (firstByte === H) return "http/";
+  const letter = String.fromCharCode(firstByte | 32);
+  return letter === "r" ? "rtsp/" : letter === "i" ? "ice/" : "http/";
 }
