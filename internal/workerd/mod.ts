@@ -19,6 +19,10 @@ export interface Runtime {
   readonly sharesTime: boolean;
   /** Whether a WebSocket answers its peer's close by itself. */
   readonly answersClose: boolean;
+  /** Whether a `Response` that is served is encoded as its Content-Encoding says. */
+  readonly encodesBodies: boolean;
+  /** Whether a finalizer may do I/O. */
+  readonly runsFinalizers: boolean;
   /** It gives `undefined` if there is no timer to be had. */
   setTimeout(callback: () => void, ms: number): TimerHandle | undefined;
   /** What clears a timer that is set now, should fake timers come or go. */
@@ -41,6 +45,8 @@ export interface Runtime {
 const STANDARD: Runtime = {
   sharesTime: true,
   answersClose: true,
+  encodesBodies: false,
+  runsFinalizers: true,
   setTimeout: (callback, ms) => setTimeout(callback, ms),
   getClearTimeout: () => clearTimeout,
   promise: (start) => new Promise(start),
@@ -52,6 +58,8 @@ const STANDARD: Runtime = {
 const WORKERD: Runtime = {
   sharesTime: false,
   answersClose: false,
+  encodesBodies: true,
+  runsFinalizers: false,
   setTimeout: trySetTimeout,
   getClearTimeout: () => clearAnyTimeout,
   promise: ownPromise,

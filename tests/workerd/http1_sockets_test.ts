@@ -141,14 +141,17 @@ test("closing the client ends another request's call", async (edge, up) => {
 
 test("a server that is down is a network error", async (edge) => {
   const url = `http://127.0.0.1:${await closedPort()}`;
-  assertMatch(await failure(edge.call("text", url)), /^TypeError: Cannot fin/);
+  assertMatch(
+    await failure(edge.call("text", url)),
+    /^TypeError: fetch failed/,
+  );
   assertEquals((await edge.call("stats")).leased, 0);
 }, { mayLog: /connect\(\): Connection refused/ });
 
 test("only an idempotent request is sent again", async (edge, up) => {
   assertEquals(await edge.call("text", `${up.origin}/broken-once/get`), "ok");
   const post = edge.call("post", `${up.origin}/broken-once/post`, "bytes");
-  assertMatch(await failure(post), /^TypeError: Cannot finish POST/);
+  assertMatch(await failure(post), /^TypeError: fetch failed/);
   assertEquals(up.paths.length, 3);
 });
 
@@ -166,7 +169,7 @@ test("https is verified, and its sockets are reused", async (edge) => {
   await using other = await start(["other.test"]);
   assertMatch(
     await failure(edge.call("text", `https://localhost:${other.port}`)),
-    /^TypeError: Cannot finish GET/,
+    /^TypeError: fetch failed/,
   );
   handshakes = 0;
   await using server = await start();

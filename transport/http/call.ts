@@ -10,19 +10,27 @@ import { now } from "../../internal/clock.ts";
 import { FrameError } from "../codec/codec.ts";
 import { type CallContext, Exchange, type Failure } from "./exchange.ts";
 import type { HttpHooks } from "./hooks.ts";
+import { Interrupt } from "./interrupt.ts";
 import type { Policy } from "./options.ts";
 import type { Delays } from "../../internal/delays.ts";
 import type { AttemptWatcher, HttpProbe } from "./probe.ts";
 import { Reconnect } from "./reconnect.ts";
 import { followRedirect, mayFollow, redirectTarget } from "./redirect.ts";
 import { type Arguments, checkRequest, networkError } from "./request.ts";
-import { cancelUnsent, isReplayable, takeBody } from "./request_body.ts";
-import { toResponse } from "./response.ts";
+import {
+  cancelUnsent,
+  isNodeStream,
+  isReplayable,
+  takeBody,
+} from "./request_body.ts";
+import { holdStrongly, holdWeakly, toResponse } from "./response.ts";
 import { takeOver } from "./response_body.ts";
 import { type Attempt, retryDelay } from "./retry.ts";
 import type { ResponseParts } from "./stream.ts";
 import type { TimerCache } from "./timer_cache.ts";
 import type { HttpConnection, HttpRequest } from "./transport.ts";
+
+const MISDIRECTED = 421;
 
 /** What all the calls of one client share. */
 export interface ClientContext {
@@ -45,14 +53,18 @@ export interface ClientContext {
 export class Call implements CallContext {
   readonly request: HttpRequest;
   readonly policy: Policy;
-  readonly signal: AbortSignal | undefined;
+  signal: AbortSignal | undefined;
   readonly timers: TimerCache;
   readonly #client: ClientContext;
   readonly #priority: number | undefined;
+  /** The caller's own, whose abort is no failure. */
+  readonly #givenSignal: AbortSignal | undefined;
   #exchange: Exchange | undefined;
   #watcher: AttemptWatcher | undefined;
-  /** If so, the other idle sockets may be as dead as that one. */
-  #metDeadSocket = false;
+  #interrupt: Interrupt | undefined;
+  /** Set after a socket has failed it, since the idle ones may be no better. */
+  #needsNewSocket = false;
+  #wasMisdirected = false;
   #attempts = 1;
   #redirects = 0;
   #reconnects = 0;
@@ -64,16 +76,19 @@ export class Call implements CallContext {
   constructor(client: ClientContext, policy: Policy, args: Arguments) {
     this.request = args.request;
     this.policy = policy;
-    this.signal = args.signal;
+    this.signal = this.#givenSignal = args.signal;
     this.timers = client.timers;
     this.#client = client;
     this.#priority = args.priority;
+    const isForeign = args.signal && !(args.signal instanceof AbortSignal);
+    if (isForeign || policy.timeoutMs < Infinity) this.#interruptible();
   }
 
   async run(bodyOwner: Request | undefined): Promise<Response> {
     const { onRequest, onResponse, onComplete, onError } = this.#client.hooks;
     const start = onComplete ? now() : 0;
     try {
+      this.#watchBody();
       this.signal?.throwIfAborted();
       if (bodyOwner) {
         this.request.body = await takeBody(bodyOwner, this.signal);
@@ -84,15 +99,24 @@ export class Call implements CallContext {
         if (onResponse && "response" in attempt) {
           await this.#wait(onResponse(attempt.response, this.request));
         }
-        const next = this.#reconnect(attempt) ?? this.#retry(attempt) ??
+        const next = this.#reconnect(attempt) ?? this.#misdirected(attempt) ??
+          this.#retry(attempt) ??
           this.#redirect(attempt);
         if (next && await next) continue;
         if ("error" in attempt) throw attempt.error;
         this.#watcher?.redirectDecided();
-        if (onComplete || onError) this.#reportEnd(attempt.response, start);
+        if (this.#interrupt) {
+          this.#interrupt.unref();
+          this.#exchange!.whenOver(this.#interrupt.end);
+        }
+        if (onComplete || onError) {
+          const hold = this.#exchange!.isOver ? holdStrongly : holdWeakly;
+          this.#reportEnd(hold(attempt.response), start);
+        }
         return attempt.response;
       }
     } catch (error) {
+      this.#interrupt?.end();
       this.#exchange?.fail(error);
       this.#watcher?.redirectDecided({ error });
       cancelUnsent(this.request.body, error);
@@ -105,12 +129,30 @@ export class Call implements CallContext {
     }
   }
 
+  #interruptible(): Interrupt {
+    const { request, signal, policy } = this;
+    this.#interrupt ??= new Interrupt(request, signal, policy.timeoutMs);
+    this.signal = this.#interrupt.signal;
+    return this.#interrupt;
+  }
+
+  /** Called again after the hooks, which may have put in another body. */
+  #watchBody(): void {
+    const { body } = this.request;
+    if (isNodeStream(body)) this.#interruptible().watchBody(body);
+  }
+
   /** Throws the failures that no retry may follow, and returns the others. */
   async #attempt(): Promise<Attempt> {
+    this.#watchBody();
     const { request, signal } = this;
     checkRequest(request);
     const resends = this.#attempts - 1 + this.#redirects + this.#reconnects;
-    const watcher = this.#client.probe?.watchAttempt(request, resends, signal);
+    const watcher = this.#client.probe?.watchAttempt(
+      request,
+      resends,
+      this.#givenSignal,
+    );
     this.#watcher = watcher;
     let lease: Lease<HttpConnection>;
     try {
@@ -142,10 +184,11 @@ export class Call implements CallContext {
       );
     }
     signal?.throwIfAborted();
+    this.#interrupt?.noteSent();
     const sending = watcher
-      ? watcher.sending(() => exchange.send(this.#metDeadSocket))
-      : exchange.send(this.#metDeadSocket);
-    this.#metDeadSocket = false;
+      ? watcher.sending(() => exchange.send(this.#needsNewSocket))
+      : exchange.send(this.#needsNewSocket);
+    this.#needsNewSocket = false;
     let source: ResponseParts;
     try {
       source = await sending;
@@ -156,14 +199,15 @@ export class Call implements CallContext {
       if (Object(error).cause instanceof FrameError) throw error;
       const stage = exchange.stream.stageOf(error);
       if (stage === "responded") throw error;
-      this.#metDeadSocket = true;
+      this.#needsNewSocket = true;
       return { error, failure: stage };
     }
     const { retry, redirect } = this.policy;
     const mayRedirect = mayFollow(redirect, source.status);
     watcher?.responded(source, mayRedirect);
     // A body that nobody may want must not hold up or fail the call.
-    const mayBeLeft = mayRedirect || retry.statuses.includes(source.status);
+    const mayBeLeft = mayRedirect || retry.statuses.includes(source.status) ||
+      source.status === MISDIRECTED;
     const body = await takeOver(source, exchange, !mayBeLeft);
     return {
       response: toResponse(source, body, request.url, this.#redirects > 0),
@@ -201,6 +245,18 @@ export class Call implements CallContext {
     return true;
   }
 
+  /** RFC 9110, 15.5.20: any method may be tried again on another connection. */
+  #misdirected(attempt: Attempt): Promise<true> | undefined {
+    if ("error" in attempt || attempt.response.status !== MISDIRECTED) return;
+    const mayResend = this.#client.opensSockets && !this.#wasMisdirected &&
+      this.policy.retry.attempts > 1 && isReplayable(this.request.body);
+    if (!mayResend) return;
+    this.#wasMisdirected = this.#needsNewSocket = true;
+    this.#reconnects++;
+    this.#watcher?.redirectDecided();
+    return this.#exchange!.leave().then(() => true);
+  }
+
   /** Waits out the back-off, if there is to be another attempt. */
   #retry(attempt: Attempt): Promise<true> | undefined {
     const delayMs = retryDelay(
@@ -209,7 +265,10 @@ export class Call implements CallContext {
       attempt,
       this.#attempts,
     );
-    return delayMs === undefined ? undefined : this.#backOff(attempt, delayMs);
+    if (delayMs === undefined) return undefined;
+    // What this attempt came to says more than a time-out in the back-off would.
+    const isTooLate = this.#interrupt && now() + delayMs >= this.#interrupt.due;
+    return isTooLate ? undefined : this.#backOff(attempt, delayMs);
   }
 
   async #backOff(attempt: Attempt, delayMs: number): Promise<true> {
@@ -252,13 +311,16 @@ export class Call implements CallContext {
     return untilAborted(work, this.signal);
   }
 
-  #reportEnd(response: Response, start: number): void {
+  /** A hook must not keep a dropped response from being collected. */
+  #reportEnd(response: { deref(): Response }, start: number): void {
     const { onComplete, onError } = this.#client.hooks;
     const report = (failure: Failure) =>
       callListener(() =>
         failure
           ? onError?.(failure.error, this.request)
-          : onComplete?.(response, this.request, { durationMs: now() - start })
+          : onComplete?.(response.deref(), this.request, {
+            durationMs: now() - start,
+          })
       );
     const exchange = this.#exchange!;
     let isLater = false;

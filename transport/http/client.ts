@@ -27,6 +27,7 @@ import type { HttpProbe } from "./probe.ts";
 import { type Defaults, isHttp, readArguments, toHeaders } from "./request.ts";
 import { TimerCache } from "./timer_cache.ts";
 import type { OwnTransport } from "./transport.ts";
+import { isUrl } from "../../internal/web_types.ts";
 
 /**
  * `fetch` with a cap per origin, time-outs and safe retries. One client at
@@ -170,7 +171,7 @@ function toHttpUrl(
   input: string | URL,
   base?: URL,
 ): URL {
-  const isText = typeof input === "string" || input instanceof URL;
+  const isText = typeof input === "string" || isUrl(input);
   const url = isText && URL.canParse(input, base) && new URL(input, base);
   if (url && isHttp(url)) return url;
   const shown = show(String(input));

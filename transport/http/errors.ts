@@ -7,11 +7,14 @@ export class HttpTimeoutError extends Error {
   override readonly name = "HttpTimeoutError";
   /** Identifies the kind of error, and never changes. */
   readonly code = "ERR_HTTP_TIMEOUT";
-  /** What was awaited: the response's headers, or progress of its body. */
-  readonly phase: "response" | "body";
+  /** What was awaited: the response's headers, progress of its body, or the whole call. */
+  readonly phase: "response" | "body" | "call";
 
   /** Makes the error. */
-  constructor(message: string, options: { phase: "response" | "body" }) {
+  constructor(
+    message: string,
+    options: { phase: "response" | "body" | "call" },
+  ) {
     super(message);
     this.phase = options.phase;
   }

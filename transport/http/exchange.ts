@@ -182,8 +182,8 @@ export class Exchange {
   #ring(time: number): void {
     const awaited = this.#awaited;
     const { wroteAt = -Infinity } = this.stream;
-    // A server that answers as it reads is not late while the upload goes on.
-    if (awaited === "chunk") {
+    // A server is not late while the upload goes on.
+    if (awaited === "headers" || awaited === "chunk") {
       this.#due = Math.max(this.#due, wroteAt + this.#limitMs);
     }
     if (time < this.#due) return this.#timer.ringBy(this.#due);

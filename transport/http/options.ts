@@ -20,6 +20,7 @@ import {
   toRetry,
 } from "./retry.ts";
 import type { HttpConnection, HttpTransport } from "./transport.ts";
+import { isUrl } from "../../internal/web_types.ts";
 
 /**
  * What to do about a redirect. A function is given the target, and a redirect
@@ -34,13 +35,19 @@ export type RedirectPolicy =
 /** Options of a client that one request can also set for itself. */
 export interface HttpPolicyOptions {
   /**
+   * The longest that the whole call may take, with its waits, retries and
+   * redirects, until the last body has all arrived.
+   * @default {Infinity}
+   */
+  timeoutMs?: number;
+  /**
    * The longest wait for a slot, for each attempt and redirect.
    * @default {45000}
    */
   acquireTimeoutMs?: number;
   /**
-   * The longest from getting a slot to the response's headers. It includes
-   * connecting and the upload.
+   * The longest from getting a slot to the response's headers. It starts again
+   * whenever the upload is seen to make progress.
    * @default {300000}
    */
   responseTimeoutMs?: number;
@@ -86,6 +93,7 @@ export interface HttpClientOptions
 
 /** The policy options, checked and with the defaults filled in. */
 export interface Policy {
+  readonly timeoutMs: number;
   /** Unset leaves it to each origin's pool. */
   readonly acquireTimeoutMs: number | undefined;
   readonly responseTimeoutMs: number;
@@ -95,6 +103,7 @@ export interface Policy {
 }
 
 export const DEFAULT_POLICY: Policy = {
+  timeoutMs: Infinity,
   acquireTimeoutMs: undefined,
   responseTimeoutMs: 300_000,
   bodyTimeoutMs: 300_000,
@@ -103,6 +112,7 @@ export const DEFAULT_POLICY: Policy = {
 };
 
 export const POLICY_RULES: Rules<HttpPolicyOptions> = {
+  timeoutMs: POSITIVE_MS,
   acquireTimeoutMs: MS,
   responseTimeoutMs: POSITIVE_MS,
   bodyTimeoutMs: POSITIVE_MS,
@@ -120,7 +130,7 @@ export const CLIENT_RULES: Rules<HttpClientOptions> = {
   },
   baseUrl: either(STRING, {
     expected: "a URL",
-    isType: (value) => value instanceof URL,
+    isType: isUrl,
   }),
   headers: { ...OBJECT, isSecret: true },
 };
@@ -132,6 +142,7 @@ export function toPolicy(base: Policy, options: HttpPolicyOptions): Policy {
   const keepsGuard = redirect === "follow" &&
     typeof base.redirect === "function";
   return {
+    timeoutMs: options.timeoutMs ?? base.timeoutMs,
     acquireTimeoutMs: options.acquireTimeoutMs ?? base.acquireTimeoutMs,
     responseTimeoutMs: options.responseTimeoutMs ?? base.responseTimeoutMs,
     bodyTimeoutMs: options.bodyTimeoutMs ?? base.bodyTimeoutMs,

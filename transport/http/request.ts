@@ -1,6 +1,12 @@
-import { check, checkOptions, SIGNAL } from "../../internal/check.ts";
+import {
+  check,
+  checkOptions,
+  type Rule,
+  SIGNAL,
+} from "../../internal/check.ts";
 import { show, showError } from "../../internal/text.ts";
 import { unclaimed } from "../../internal/unclaimed.ts";
+import { ConnectError, copyOf } from "../../pool/errors.ts";
 import { PRIORITY } from "../../pool/options.ts";
 import { basicAuthorization, percentDecode } from "../net/proxy/credentials.ts";
 import {
@@ -15,6 +21,12 @@ import {
 } from "./options.ts";
 import { hasOwnType, isUsed, snapshot } from "./request_body.ts";
 import type { HttpRequest } from "./transport.ts";
+import {
+  isRequest,
+  isSignal,
+  isStream,
+  isUrl,
+} from "../../internal/web_types.ts";
 
 export const CREDENTIAL_HEADERS: readonly string[] = [
   "authorization",
@@ -36,6 +48,7 @@ export const TOKEN = /^[\w!#$%&'*+.^`|~-]+$/;
 const FORBIDDEN = /^(connect|trace|track)$/i;
 /** The methods that `fetch` takes in any letter case. */
 const CASELESS = /^(delete|get|head|options|post|put)$/i;
+const ANY_SIGNAL: Rule = { ...SIGNAL, isType: isSignal };
 
 export interface Defaults {
   readonly baseUrl: URL | undefined;
@@ -59,18 +72,16 @@ export function readArguments(
   options: HttpRequestInit | undefined,
   defaults: Defaults,
 ): Arguments {
+  const given = isRequest(input) ? input : undefined;
   // Workers often pass a Request in place of the options.
-  const source = options instanceof Request
-    ? options
-    : input instanceof Request
-    ? input
-    : undefined;
+  const source = isRequest(options) ? options : given;
   const {
     method = source?.method ?? "GET",
     headers = source?.headers,
     body,
     signal = source?.signal,
     redirect = source?.redirect === "follow" ? undefined : source?.redirect,
+    timeoutMs,
     acquireTimeoutMs,
     responseTimeoutMs,
     bodyTimeoutMs,
@@ -79,6 +90,7 @@ export function readArguments(
     ...init
   } = (options === source ? undefined : options) ?? {};
   const policy = {
+    timeoutMs,
     acquireTimeoutMs,
     responseTimeoutMs,
     bodyTimeoutMs,
@@ -87,13 +99,13 @@ export function readArguments(
     retry: typeof retry === "number" ? undefined : retry,
   };
   if (options) checkOptions("fetch", policy, POLICY_RULES);
-  if (signal) check("fetch", "signal", signal, SIGNAL);
+  if (signal) check("fetch", "signal", signal, ANY_SIGNAL);
   if (priority !== undefined) {
     check("fetch", "acquirePriority", priority, PRIORITY);
   }
 
   const request: HttpRequest = {
-    url: toUrl(input instanceof Request ? input.url : input, defaults.baseUrl),
+    url: toUrl(given?.url ?? input as string | URL, defaults.baseUrl),
     method: CASELESS.test(method) ? method.toUpperCase() : method,
     headers: toHeaders(headers),
     body: snapshot(body),
@@ -108,7 +120,7 @@ export function readArguments(
 /** Refuses what `fetch` would, so that it is not taken for a broken connection. */
 export function checkRequest(request: HttpRequest): void {
   const { url, method, body } = request;
-  if (!(url instanceof URL)) {
+  if (!isUrl(url)) {
     throw new TypeError("Cannot fetch: request.url must be a URL object");
   }
   if (!isHttp(url)) {
@@ -124,7 +136,7 @@ export function checkRequest(request: HttpRequest): void {
   if (body !== null && (method === "GET" || method === "HEAD")) {
     throw new TypeError(`Cannot fetch: a ${method} request cannot have a body`);
   }
-  if (body instanceof ReadableStream && isUsed(body)) {
+  if (isStream(body) && isUsed(body)) {
     throw new TypeError(
       "Cannot fetch: the body is a stream that is locked or has been read",
     );
@@ -155,10 +167,23 @@ export function describe(request: HttpRequest): string {
   return `${request.method} ${request.url.origin}`;
 }
 
-/** A network error, in the class that `fetch` uses for one. */
+/**
+ * A network error in the shape of Node's and Deno's. Libraries know one by its
+ * exact message and by `cause.code`, so our own account of it is in `detail`.
+ */
 export function networkError(request: HttpRequest, cause: unknown): TypeError {
-  const message = `Cannot finish ${describe(request)}: ${showError(cause)}`;
-  return unclaimed(new TypeError(message, { cause }));
+  const detail = `Cannot finish ${describe(request)}: ${showError(cause)}`;
+  const error = new TypeError("fetch failed", { cause: withSystemCode(cause) });
+  return unclaimed(Object.assign(error, { detail }));
+}
+
+/** A copy, since the pool's listeners know the original by its own code. */
+function withSystemCode(error: unknown): unknown {
+  if (!(error instanceof ConnectError)) return error;
+  const { code } = Object(error.cause);
+  return typeof code === "string"
+    ? Object.assign(copyOf(error), { code })
+    : error;
 }
 
 // The runtimes' own errors below would quote the text, secrets and all.
@@ -176,7 +201,9 @@ function toUrl(input: string | URL, base?: URL): URL {
 
 export function toHeaders(headers: HeadersInit | undefined): Headers {
   try {
-    return new Headers(headers);
+    const made = new Headers(headers);
+    if (Array.isArray(headers)) joinCookies(made, headers);
+    return made;
   } catch {
     const pairs = Symbol.iterator in Object(headers)
       ? [...headers as Headers]
@@ -188,6 +215,13 @@ export function toHeaders(headers: HeadersInit | undefined): Headers {
         : "Cannot set headers: they must be an object, or pairs of name and value",
     );
   }
+}
+
+/** Deno joins them with a comma, which servers do not split at. */
+function joinCookies(headers: Headers, pairs: string[][]): void {
+  if (!headers.get("cookie")?.includes(", ")) return;
+  const cookies = pairs.filter(([name]) => /^cookie$/i.test(name!));
+  headers.set("cookie", cookies.map(([, value]) => value).join("; "));
 }
 
 function isHeader(pair: [string, string]): boolean {

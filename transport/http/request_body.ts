@@ -1,27 +1,45 @@
 import { untilAborted } from "../../internal/abort.ts";
 import { Delays } from "../../internal/delays.ts";
 import { concat } from "../codec/bytes.ts";
+import {
+  isBlob,
+  isByteStream,
+  isForm,
+  isParams,
+  isStream,
+  NativeResponse,
+  tagOf,
+} from "../../internal/web_types.ts";
 
 /** The most of a `Request`'s body to gather, beyond its first chunk. */
 const MAX_GATHERED_BYTES = 1024 * 1024;
-const MAX_FORM_BYTES = 64 * 1024 * 1024;
+/** The same, for a body that seems to be in memory already: a form or a blob. */
+const MAX_IN_MEMORY_BYTES = 64 * 1024 * 1024;
 /** In bytes or characters. A socket's buffers take this much, read or not. */
 const MAX_SHORT_SIZE = 16 * 1024;
 /** How long to wait for a form, or a body that says that it is small enough. */
 const GATHER_MS = 1_000;
 
+/** As much of a Node `Readable` as is needed to hear of its failure. */
+export interface NodeStream {
+  readonly errored?: unknown;
+  on(event: "error", listener: (error: unknown) => void): unknown;
+}
+
 const taken = new WeakSet<ReadableStream>();
 
-/** A copy of a body that its caller could change while the request waits. */
+/** A copy, in this realm's classes, of a body that could change while it waits. */
 export function snapshot(body: BodyInit | null | undefined): BodyInit | null {
   if (typeof body !== "object" || body === null) return body ?? null;
-  if (body instanceof ArrayBuffer) return body.slice(0);
   if (ArrayBuffer.isView(body)) {
     return new Uint8Array(body.buffer, body.byteOffset, body.byteLength)
       .slice();
   }
-  if (body instanceof URLSearchParams) return new URLSearchParams(body);
-  if (!(body instanceof FormData)) return body;
+  if (tagOf(body) === "ArrayBuffer") {
+    return new Uint8Array(body as ArrayBuffer).slice().buffer;
+  }
+  if (isParams(body)) return new URLSearchParams(String(body));
+  if (!isForm(body)) return body;
   const copy = new FormData();
   for (const [name, value] of body) copy.append(name, value);
   return copy;
@@ -30,14 +48,19 @@ export function snapshot(body: BodyInit | null | undefined): BodyInit | null {
 /** Streams and iterators, which some runtimes take too, can be read only once. */
 export function isReplayable(body: BodyInit | null): boolean {
   return typeof body !== "object" || body === null ||
-    !(body instanceof ReadableStream || Symbol.asyncIterator in body ||
+    !(isStream(body) || Symbol.asyncIterator in body ||
       "next" in body);
+}
+
+export function isNodeStream(body: unknown): body is NodeStream {
+  return typeof body === "object" && body !== null &&
+    Symbol.asyncIterator in body && "on" in body;
 }
 
 /** Whether a body is sure to be small enough that its upload cannot stall. */
 export function isShort(body: BodyInit | null): boolean {
   if (body === null) return true;
-  if (body instanceof URLSearchParams) return isShort(String(body));
+  if (isParams(body)) return isShort(String(body));
   const { length, byteLength, size } = Object(body);
   return (byteLength ?? size ?? length) <= MAX_SHORT_SIZE;
 }
@@ -49,8 +72,11 @@ export function parseLength(value: string | null): number | undefined {
 
 /** Only a constructor that takes a body can tell that a stream has been read. */
 export function isUsed(stream: ReadableStream): boolean {
+  if (!(stream instanceof ReadableStream)) {
+    return Object(stream).locked === true;
+  }
   try {
-    return stream.locked || new Response(stream).bodyUsed;
+    return stream.locked || new NativeResponse(stream).bodyUsed;
   } catch {
     return true;
   }
@@ -58,18 +84,17 @@ export function isUsed(stream: ReadableStream): boolean {
 
 /** Whether `fetch` gives a body a type that says more than "text". */
 export function hasOwnType(body: BodyInit | null): boolean {
-  return body instanceof FormData || body instanceof URLSearchParams ||
-    (body instanceof Blob && body.type !== "");
+  return isForm(body) || isParams(body) || (isBlob(body) && body.type !== "");
 }
 
 /** Lets go of a stream that will not be sent. */
 export function cancelUnsent(body: BodyInit | null, reason: unknown): void {
-  if (body instanceof ReadableStream) body.cancel(reason).catch(() => {});
+  if (isStream(body)) body.cancel(reason).catch(() => {});
 }
 
 /** Whether a body is a stream only because it came in a `Request`. */
 export function isTaken(body: BodyInit | null): boolean {
-  return body instanceof ReadableStream && taken.has(body);
+  return isStream(body) && taken.has(body);
 }
 
 /**
@@ -85,17 +110,20 @@ export async function takeBody(
   }
   const { headers } = owner;
   const length = Number(headers.get("content-length"));
-  // A form with no framing was made here, so it is in memory already.
-  const isForm = !length && !headers.has("transfer-encoding") &&
+  // With no framing, it was made here and not received.
+  const isLocal = !length && !headers.has("transfer-encoding");
+  const hasForm = isLocal &&
     headers.get("content-type")?.startsWith("multipart/form-data");
+  // A blob shows as a byte stream, which a program's own stream seldom is.
+  const isInMemory = hasForm || (isLocal && isByteStream(owner.body!));
   // Left untouched, a large body that is being passed on keeps its known length.
   const body = length > MAX_GATHERED_BYTES ? owner.body! : await gather(
     owner.body!.getReader(),
-    isForm ? MAX_FORM_BYTES : MAX_GATHERED_BYTES,
-    isForm || length > 0 ? GATHER_MS : 0,
+    isInMemory ? MAX_IN_MEMORY_BYTES : MAX_GATHERED_BYTES,
+    hasForm || length > 0 ? GATHER_MS : 0,
     signal,
   );
-  if (body instanceof ReadableStream) taken.add(body);
+  if (isStream(body)) taken.add(body);
   return body;
 }
 
@@ -114,7 +142,7 @@ async function gather(
       const result = await untilAborted(Promise.race([read, late]), signal);
       if (!result) return resume(chunks, read, reader);
       if (result.done) return concat(chunks);
-      if (!(result.value instanceof Uint8Array)) {
+      if (tagOf(result.value) !== "Uint8Array") {
         throw new TypeError(
           "Cannot fetch: a body's stream must give Uint8Arrays",
         );

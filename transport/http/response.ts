@@ -1,5 +1,7 @@
+import { CAN_FINALIZE } from "../../internal/weak.ts";
 import { withoutFragment } from "./request.ts";
 import type { ResponseParts } from "./stream.ts";
+import { NativeResponse } from "../../internal/web_types.ts";
 
 /** What a response knows beyond its body and headers. */
 const METADATA = ["url", "redirected", "type", "status", "statusText"] as const;
@@ -12,7 +14,7 @@ const twins = new WeakMap<ReadableStream, Response>();
  * A response with a body of ours. The `Response` constructor has no way to set
  * `url`, `redirected`, `type` or a status above 599, so these are overridden.
  */
-class PooledResponse extends Response {
+class PooledResponse extends NativeResponse {
   readonly #metadata: Metadata;
 
   constructor(
@@ -39,6 +41,13 @@ class PooledResponse extends Response {
     return new PooledResponse(twin.body, this.headers, this.#metadata);
   }
 
+  /** What makes a likeness of `response` with no body, and does not keep it alive. */
+  static likeness(response: PooledResponse): () => Response {
+    const headers = [...response.headers];
+    const metadata = response.#metadata;
+    return () => new PooledResponse(null, headers, metadata);
+  }
+
   static {
     // TypeScript knows these as fields, and lets no getter override them.
     for (const name of METADATA) {
@@ -49,11 +58,30 @@ class PooledResponse extends Response {
           // Node's constructor reads `status`, before there is metadata.
           return #metadata in this
             ? this.#metadata[name]
-            : Reflect.get(Response.prototype, name, this);
+            : Reflect.get(NativeResponse.prototype, name, this);
         },
       });
     }
   }
+}
+
+export function isPooled(response: Response): boolean {
+  return response instanceof PooledResponse;
+}
+
+/** Gives `response` later, or its likeness if all others have let go of it. */
+export function holdWeakly(response: Response): { deref(): Response } {
+  if (!CAN_FINALIZE || !(response instanceof PooledResponse)) {
+    return holdStrongly(response);
+  }
+  const held = new WeakRef(response);
+  const likeness = PooledResponse.likeness(response);
+  return { deref: () => held.deref() ?? likeness() };
+}
+
+/** A function apart, since the closures of one function share what they capture. */
+export function holdStrongly(response: Response): { deref(): Response } {
+  return { deref: () => response };
 }
 
 /** `source` as the response to `url`, with `body` in place of its own. */

@@ -1,4 +1,5 @@
 import { claimFor } from "../../internal/unclaimed.ts";
+import { CAN_FINALIZE, whenCollected } from "../../internal/weak.ts";
 import { concat } from "../codec/bytes.ts";
 import type { BodySource, ResponseParts } from "./stream.ts";
 import type { Exchange } from "./exchange.ts";
@@ -15,6 +16,10 @@ const GENEROUS_MS = 60_000;
 const MIN_READ_BYTES = 4 * 1024;
 const MAX_READ_BYTES = 256 * 1024;
 
+type Controller =
+  | ReadableStreamDefaultController<Uint8Array>
+  | ReadableByteStreamController;
+
 /** Takes over a response's body, and ends `exchange` when that ends. */
 export function takeOver(
   { body, length, isLengthExact }: ResponseParts,
@@ -24,7 +29,7 @@ export function takeOver(
   if (!body || body instanceof Uint8Array) return whole(body, exchange);
   if (length > READ_AHEAD_BYTES && length < Infinity) exchange.noteLong();
   const isSmall = awaitsSmall && isLengthExact && length <= READ_AHEAD_BYTES;
-  if (!isSmall) return new Relay(body, [], exchange).stream;
+  if (!isSmall) return new Relay(body, [], exchange).open();
   if (!body.readAll || exchange.call.policy.bodyTimeoutMs < GENEROUS_MS) {
     return readWhole(body, length, exchange);
   }
@@ -59,7 +64,7 @@ async function readWhole(
     left -= value.length;
   }
   // It trickles, or its length was that of an encoding which has been undone.
-  return new Relay(reader, chunks, exchange).stream;
+  return new Relay(reader, chunks, exchange).open();
 }
 
 /**
@@ -67,13 +72,12 @@ async function readWhole(
  * stream's would hide whether the server or the reader is holding things up.
  */
 class Relay {
-  readonly stream: ReadableStream<Uint8Array>;
   readonly #source: BodySource;
   readonly #exchange: Exchange;
   readonly #queue: Uint8Array[];
-  #controller!:
-    | ReadableStreamDefaultController<Uint8Array>
-    | ReadableByteStreamController;
+  /** Unset while the body awaits its reader, so that it can be collected. */
+  #controller: Controller | undefined;
+  #weakController: WeakRef<Controller> | undefined;
   #queuedBytes: number;
   /** Follows the size of the last chunk. */
   #readBytes = MIN_READ_BYTES;
@@ -83,26 +87,28 @@ class Relay {
   #finish: (() => void) | undefined;
 
   constructor(source: BodySource, head: Uint8Array[], exchange: Exchange) {
-    exchange.callSite = new Error();
     this.#queue = head;
     this.#queuedBytes = head.reduce((sum, { length }) => sum + length, 0);
-    // A byte stream takes over each chunk's buffer, which is safe only if the
-    // chunks come from one.
-    const type = source.ownsChunks ? "bytes" : undefined;
     this.#source = source;
     this.#exchange = exchange;
-    this.stream = new ReadableStream<Uint8Array>({
+  }
+
+  /** Makes the stream, which it must not keep: no closure here may name it. */
+  open(): ReadableStream<Uint8Array> {
+    const exchange = this.#exchange;
+    exchange.callSite = new Error();
+    // A byte stream takes over each chunk's buffer, which is safe only if the
+    // chunks come from one.
+    const type = this.#source.ownsChunks ? "bytes" : undefined;
+    const stream = new ReadableStream<Uint8Array>({
       type: type as undefined,
       start: (controller) => void (this.#controller = controller),
-      pull: () => this.#pull(),
-      cancel: (reason) => {
-        this.#drop(reason);
-        exchange.cancel(reason);
-      },
+      pull: (controller) => this.#pull(controller),
+      cancel: (reason) => this.#cancel(reason),
     }, { highWaterMark: 0 });
     exchange.onFail = (error) => {
       this.#drop(error);
-      this.#controller.error(error);
+      (this.#controller ?? this.#weakController!.deref())?.error(error);
     };
     if (exchange.failure) {
       claimFor(exchange.callSite, exchange.failure.error);
@@ -110,9 +116,13 @@ class Relay {
     }
     exchange.expect("reader");
     this.#pump();
+    this.#letGo();
+    return stream;
   }
 
-  #pull(): void {
+  #pull(controller: Controller): void {
+    // Whoever awaits this read may be reachable only through the stream.
+    this.#controller = controller;
     this.#isWanted = true;
     if (this.#queue.length === 0) this.#exchange.expect("chunk");
     this.#deliver();
@@ -148,7 +158,7 @@ class Relay {
     } catch (error) {
       if (exchange.isOver) return;
       exchange.onFail = undefined;
-      this.#finish = () => this.#controller.error(error);
+      this.#finish = () => this.#controller!.error(error);
       exchange.fail(error);
       this.#deliver();
     }
@@ -162,14 +172,34 @@ class Relay {
     this.#isWanted = false;
     this.#queuedBytes -= chunk.length;
     this.#exchange.expect("reader");
-    this.#controller.enqueue(chunk as Uint8Array<ArrayBuffer>);
+    this.#controller!.enqueue(chunk as Uint8Array<ArrayBuffer>);
+    this.#letGo();
   }
 
   #close(): void {
-    const controller = this.#controller;
+    const controller = this.#controller!;
     controller.close();
     // A reader that brought its own buffer waits until it gets that back.
     if ("byobRequest" in controller) controller.byobRequest?.respond(0);
+  }
+
+  /** Libraries drop bodies unread, and rely on `fetch` to free what is collected. */
+  #letGo(): void {
+    const controller = this.#controller;
+    if (!CAN_FINALIZE || !controller || this.#isWanted) return;
+    if (this.#exchange.isOver) return;
+    this.#controller = undefined;
+    if (this.#weakController) return;
+    this.#weakController = new WeakRef(controller);
+    this.#exchange.whenOver(whenCollected(controller, () =>
+      this.#cancel(
+        new DOMException("The body was left behind", "AbortError"),
+      )));
+  }
+
+  #cancel(reason: unknown): void {
+    this.#drop(reason);
+    this.#exchange.cancel(reason);
   }
 
   #drop(reason: unknown): void {

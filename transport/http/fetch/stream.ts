@@ -1,12 +1,18 @@
+import { now } from "../../../internal/clock.ts";
 import { runtime } from "../../../internal/workerd/mod.ts";
 import { isShort, parseLength } from "../request_body.ts";
 import type { HttpStream, ResponseListener, ResponseParts } from "../stream.ts";
 import type { HttpConnection, HttpRequest } from "../transport.ts";
 import { ChunkReader } from "./chunk_reader.ts";
+import { isDecoded } from "./decoding.ts";
+import { withProgress } from "./progress.ts";
 
 /** A stream on an `exchange` that works like `fetch`: ours, or a user's. */
 export class FetchStream implements HttpStream {
   readonly survivesAbort: boolean;
+  wroteAt: number | undefined;
+  /** A user's transport gets the very body that was given. */
+  readonly #isOwn: boolean;
   readonly #connection: HttpConnection;
   readonly #request: HttpRequest;
   readonly #controller = new AbortController();
@@ -17,9 +23,9 @@ export class FetchStream implements HttpStream {
   constructor(
     connection: HttpConnection,
     request: HttpRequest,
-    survivesAbort: boolean,
+    isOwn: boolean,
   ) {
-    this.survivesAbort = survivesAbort;
+    this.survivesAbort = this.#isOwn = isOwn;
     this.#connection = connection;
     this.#request = request;
     this.#upload = request.body;
@@ -27,12 +33,19 @@ export class FetchStream implements HttpStream {
 
   send(listener: ResponseListener): void {
     const { signal } = this.#controller;
-    const sending = this.#connection.exchange(this.#request, signal);
+    const request = this.#request;
+    const body = this.#isOwn
+      ? withProgress(request.body, () => this.wroteAt = now())
+      : request.body;
+    const sending = this.#connection.exchange(
+      body === request.body ? request : { ...request, body },
+      signal,
+    );
     Promise.resolve(sending).then((response) => {
       this.#hasResponded = true;
       // A transport that ignores its signal may answer after all.
       if (signal.aborted) return response.body?.cancel();
-      listener.resolve(toParts(response));
+      listener.resolve(toParts(response, request));
     }).catch(listener.reject);
   }
 
@@ -52,7 +65,7 @@ export class FetchStream implements HttpStream {
   }
 }
 
-function toParts(response: Response): ResponseParts {
+function toParts(response: Response, request: HttpRequest): ResponseParts {
   const { type, status, statusText, headers, body } = response;
   const stated = headers.get("content-length");
   const length = parseInt(stated ?? "");
@@ -61,11 +74,21 @@ function toParts(response: Response): ResponseParts {
     type,
     status,
     statusText,
-    headers,
+    headers: isEncoded && isDecoded(response, request)
+      ? withoutEncoding(headers)
+      : headers,
     body: body ? new ChunkReader(response) : null,
     length: length >= 0 ? length : Infinity,
     isLengthExact: !isEncoded && !headers.has("transfer-encoding"),
     encodedLength: isEncoded ? parseLength(stated) : undefined,
     original: status < 200 ? response : undefined,
   };
+}
+
+/** They would be untrue of what is read, and corrupt a response that is served on. */
+function withoutEncoding(headers: Headers): Headers {
+  const copy = new Headers(headers);
+  copy.delete("content-encoding");
+  copy.delete("content-length");
+  return copy;
 }

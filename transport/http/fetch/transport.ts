@@ -5,6 +5,7 @@ import {
   type Rules,
   withMethods,
 } from "../../../internal/check.ts";
+import { unclaimed } from "../../../internal/unclaimed.ts";
 import { fromExchange } from "../adapter.ts";
 import { loginOf } from "../request.ts";
 import { isReplayable } from "../request_body.ts";
@@ -104,7 +105,8 @@ export function fetchConnection(send: Fetch): HttpConnection {
         if (mayReuse || mayHaveSocket) doubtful.add(error);
         mayHaveSocket = false;
       }
-      throw error;
+      // The runtime made it for this call, but no `await` leads from it to the caller.
+      throw isNetworkError(error) ? unclaimed(error) : error;
     });
   }
   return fromExchange({
@@ -133,6 +135,13 @@ export function fetchConnection(send: Fetch): HttpConnection {
         (isDenoConnectError(error) && !doubtful.has(error));
     },
   });
+}
+
+/** Bun's has a code, and the others' have one text. */
+function isNetworkError(error: unknown): error is Error {
+  const { message, code } = Object(error);
+  return !Object.isFrozen(error) &&
+    (message === "fetch failed" || code === "ConnectionRefused");
 }
 
 /** Deno tells the phase only in the text. */

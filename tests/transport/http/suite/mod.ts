@@ -1,5 +1,7 @@
 import type { HttpTransport } from "../../../../mod.ts";
 import { bodyTests } from "./bodies.ts";
+import { deadlineTests } from "./deadlines.ts";
+import { dropInTests } from "./drop_in.ts";
 import { hookTests } from "./hooks.ts";
 import { outageTests } from "./outages.ts";
 import { poolOptionTests } from "./pool_options.ts";
@@ -35,6 +37,8 @@ export function httpSuite(
       hookTests,
       poolOptionTests,
       outageTests,
+      deadlineTests,
+      dropInTests,
     ]
   ) add(suite);
 }

@@ -106,7 +106,8 @@ export async function refusal(
 ): Promise<TypeError> {
   const error = await call.then(() => "A success", (error) => error);
   assertInstanceOf(error, TypeError);
-  assert(error.message.includes(includes), `${error} lacks "${includes}"`);
+  const text = Reflect.get(error, "detail") ?? error.message;
+  assert(text.includes(includes), `${text} lacks "${includes}"`);
   assertNoSecret(error);
   return error;
 }
