@@ -2,7 +2,13 @@
  * One listener per signal, however many callers share it: `addEventListener`
  * takes time in proportion to the listeners that a signal already has.
  */
-const watchers = new WeakMap<AbortSignal, Set<() => void>>();
+const watchers = new WeakMap<AbortSignal, Watcher>();
+
+interface Watcher {
+  readonly callbacks: Set<() => void>;
+  /** Its own, since a polyfill's event may not say which signal it is for. */
+  readonly notify: () => void;
+}
 
 /**
  * Calls `callback` when `signal` aborts. Call the result to stop watching,
@@ -12,11 +18,7 @@ export function watchAbort(
   signal: AbortSignal,
   callback: () => void,
 ): () => void {
-  const callbacks = watchers.get(signal) ?? new Set();
-  if (callbacks.size === 0) {
-    watchers.set(signal, callbacks);
-    signal.addEventListener("abort", notify);
-  }
+  const { callbacks, notify } = watchers.get(signal) ?? startWatching(signal);
   callbacks.add(callback);
   return () => {
     if (callbacks.delete(callback) && callbacks.size === 0) {
@@ -26,10 +28,13 @@ export function watchAbort(
   };
 }
 
-function notify(event: Event): void {
-  for (const callback of watchers.get(event.target as AbortSignal)!) {
-    callback();
-  }
+function startWatching(signal: AbortSignal): Watcher {
+  const callbacks = new Set<() => void>();
+  const notify = () => callbacks.forEach((callback) => callback());
+  const watcher = { callbacks, notify };
+  watchers.set(signal, watcher);
+  signal.addEventListener("abort", notify);
+  return watcher;
 }
 
 /** Waits for `work`, or rejects with the reason as soon as `signal` aborts. */

@@ -1,3 +1,4 @@
+import { isPromise } from "./listener.ts";
 import { isAsync, show } from "./text.ts";
 
 /** What an option or argument must be. */
@@ -98,7 +99,12 @@ export const SYNC_FUNCTION: Rule = {
 export const STRING: Rule = typed("string", "a string");
 export const SIGNAL: Rule = {
   expected: "an AbortSignal",
-  isType: (value) => value instanceof AbortSignal,
+  // Another realm's, or jsdom's, is as good.
+  isType: (value) =>
+    value instanceof AbortSignal ||
+    ["throwIfAborted", "addEventListener"].every((name) =>
+      typeof Object(value)[name] === "function"
+    ),
 };
 export const MS: Rule = typed(
   "number",
@@ -133,7 +139,7 @@ export function check(
  * `SYNC_FUNCTION` cannot see a plain function that returns one.
  */
 export function atOnce<T>(name: string, answer: T): T {
-  if (!(answer instanceof Promise)) return answer;
+  if (!isPromise(answer)) return answer;
   answer.catch(() => {});
   throw new TypeError(`${name} must be synchronous, but returned a promise`);
 }
@@ -150,7 +156,7 @@ export function checkOptions(
     );
   }
   // It has no enumerable option of ours, and would be ignored without a word.
-  if (options instanceof AbortSignal) {
+  if ("throwIfAborted" in options) {
     throw new TypeError(`Cannot ${action}: pass an AbortSignal as { signal }`);
   }
   for (const name in options) {

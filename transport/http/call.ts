@@ -1,4 +1,5 @@
 import { untilAborted } from "../../internal/abort.ts";
+import { matchesIntegrity } from "../../internal/integrity.ts";
 import { throwToCaller } from "../../internal/stack.ts";
 import { claim } from "../../internal/unclaimed.ts";
 import { AcquireTimeoutError, ConnectError } from "../../pool/errors.ts";
@@ -104,6 +105,9 @@ export class Call implements CallContext {
           this.#redirect(attempt);
         if (next && await next) continue;
         if ("error" in attempt) throw attempt.error;
+        if (this.#client.opensSockets && this.request.init?.integrity) {
+          await this.#checkIntegrity(attempt.response);
+        }
         this.#watcher?.redirectDecided();
         if (this.#interrupt) {
           this.#interrupt.unref();
@@ -305,6 +309,15 @@ export class Call implements CallContext {
     await this.#wait(onRedirect?.(this.request, response));
     await this.#exchange?.leave();
     return true;
+  }
+
+  /** As in `fetch`, the whole body is held back until it is known to be right. */
+  async #checkIntegrity(response: Response): Promise<void> {
+    const bytes = await response.clone().arrayBuffer();
+    if (await matchesIntegrity(bytes, String(this.request.init.integrity))) {
+      return;
+    }
+    throw networkError(this.request, new Error("integrity mismatch"));
   }
 
   #wait<T>(work: T): Promise<Awaited<T>> {

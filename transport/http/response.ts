@@ -49,6 +49,8 @@ class PooledResponse extends NativeResponse {
   }
 
   static {
+    // Some libraries know a response by the name of its class.
+    Object.defineProperty(this, "name", { value: "Response" });
     // TypeScript knows these as fields, and lets no getter override them.
     for (const name of METADATA) {
       Object.defineProperty(this.prototype, name, {

@@ -84,7 +84,7 @@ class Relay {
   #isWanted = false;
   #isPumping = false;
   /** Ends the stream, once all that came before the end has been read. */
-  #finish: (() => void) | undefined;
+  #finish: ((controller: Controller) => void) | undefined;
 
   constructor(source: BodySource, head: Uint8Array[], exchange: Exchange) {
     this.#queue = head;
@@ -108,7 +108,7 @@ class Relay {
     }, { highWaterMark: 0 });
     exchange.onFail = (error) => {
       this.#drop(error);
-      (this.#controller ?? this.#weakController!.deref())?.error(error);
+      this.#liveController?.error(error);
     };
     if (exchange.failure) {
       claimFor(exchange.callSite, exchange.failure.error);
@@ -141,7 +141,7 @@ class Relay {
         const { done, value } = await this.#source.read(this.#readBytes);
         if (exchange.isOver) return;
         if (done) {
-          this.#finish = () => this.#close();
+          this.#finish = close;
           exchange.complete();
         } else if (value.length > 0) {
           this.#readBytes = Math.min(
@@ -158,7 +158,7 @@ class Relay {
     } catch (error) {
       if (exchange.isOver) return;
       exchange.onFail = undefined;
-      this.#finish = () => this.#controller!.error(error);
+      this.#finish = (controller) => controller.error(error);
       exchange.fail(error);
       this.#deliver();
     }
@@ -166,21 +166,24 @@ class Relay {
   }
 
   #deliver(): void {
-    if (!this.#isWanted) return;
-    const chunk = this.#queue.shift();
-    if (!chunk) return this.#finish?.();
-    this.#isWanted = false;
-    this.#queuedBytes -= chunk.length;
-    this.#exchange.expect("reader");
-    this.#controller!.enqueue(chunk as Uint8Array<ArrayBuffer>);
-    this.#letGo();
+    const chunk = this.#isWanted && this.#queue.shift();
+    if (chunk) {
+      this.#isWanted = false;
+      this.#queuedBytes -= chunk.length;
+      this.#exchange.expect("reader");
+      this.#controller!.enqueue(chunk as Uint8Array<ArrayBuffer>);
+      this.#letGo();
+    }
+    // It waits for no read, since a reader may await only `closed`.
+    const finish = this.#finish;
+    if (!finish || this.#queue.length > 0) return;
+    this.#finish = undefined;
+    const controller = this.#liveController;
+    if (controller) finish(controller);
   }
 
-  #close(): void {
-    const controller = this.#controller!;
-    controller.close();
-    // A reader that brought its own buffer waits until it gets that back.
-    if ("byobRequest" in controller) controller.byobRequest?.respond(0);
+  get #liveController(): Controller | undefined {
+    return this.#controller ?? this.#weakController!.deref();
   }
 
   /** Libraries drop bodies unread, and rely on `fetch` to free what is collected. */
@@ -204,7 +207,14 @@ class Relay {
 
   #drop(reason: unknown): void {
     this.#isWanted = false;
+    this.#finish = undefined;
     this.#queue.length = 0;
     this.#source.cancel(reason);
   }
+}
+
+function close(controller: Controller): void {
+  controller.close();
+  // A reader that brought its own buffer waits until it gets that back.
+  if ("byobRequest" in controller) controller.byobRequest?.respond(0);
 }

@@ -1,5 +1,7 @@
 import { assert, assertEquals, assertInstanceOf } from "@std/assert";
 import { FakeTime } from "@std/testing/time";
+import { createHash } from "node:crypto";
+import { gzipSync } from "node:zlib";
 import {
   ConnectError,
   fetchTransport,
@@ -9,6 +11,7 @@ import {
 import { denoFetch, http1 } from "../../../transport/deno/mod.ts";
 import { startHttpServer } from "../../support/http_server.ts";
 import { advance, settle } from "../../support/time.ts";
+import { startRawServer } from "./http1/suite/server.ts";
 import { failure, LARGE, makeRig, streamOf } from "./suite/rig.ts";
 
 const LOOPBACK = { hostname: "127.0.0.1", port: 0, onListen() {} };
@@ -17,7 +20,6 @@ for (
   const [name, create] of Object.entries({ fetchTransport, denoFetch, http1 })
 ) {
   Deno.test(`${name}: a gzip response can be served on`, async () => {
-    const { gzipSync } = await import("node:zlib");
     await using r = await makeRig(
       create(),
       {},
@@ -93,4 +95,32 @@ Deno.test("http1: a 421 is sent once more, on a new connection", async () => {
   await r.fetch("/", { ...post, retry: false });
   await r.fetch("/", { ...post, body: streamOf("a") });
   assertEquals(ports.length, 6);
+});
+
+Deno.test("http1: integrity is checked against the last body, by the strongest hash", async () => {
+  await using r = await makeRig(
+    http1(),
+    {},
+    (visit) =>
+      visit.path === "/"
+        ? visit.reply(302, "moved", { location: "/a" })
+        : visit.reply(200, LARGE),
+  );
+  const right = `sha384-${createHash("sha384").update(LARGE).digest("base64")}`;
+  const response = await r.fetch("/", { integrity: `sha256-AAAA ${right}` });
+  assert(await response.text() === LARGE);
+  assertInstanceOf(
+    await failure(r.fetch("/", { integrity: `${right} sha512-AAAA` })),
+    TypeError,
+  );
+});
+
+Deno.test("fetchTransport: a malformed response is not asked for again", async () => {
+  await using server = await startRawServer(async (peer) => {
+    await peer.request();
+    await peer.write("hello\r\n\r\n");
+  });
+  await using http = new HttpClient();
+  assertInstanceOf(await failure(http.fetch(server.url)), TypeError);
+  assertEquals(http.stats().acquired, 1);
 });

@@ -7,6 +7,11 @@ import { ChunkReader } from "./chunk_reader.ts";
 import { isDecoded } from "./decoding.ts";
 import { withProgress } from "./progress.ts";
 
+/** How Node, Bun and Deno say that a response came, and was refused. */
+const BAD_RESPONSE_CODE = /^(HPE_|UND_ERR_HEADERS_OVERFLOW|Malformed_HTTP)/;
+const BAD_RESPONSE_TEXT =
+  /^integrity mismatch|: (invalid [\w -]+ parsed|message head is too large)/;
+
 /** A stream on an `exchange` that works like `fetch`: ours, or a user's. */
 export class FetchStream implements HttpStream {
   readonly survivesAbort: boolean;
@@ -60,9 +65,14 @@ export class FetchStream implements HttpStream {
   }
 
   stageOf(error: unknown): "unsent" | "sent" | "responded" {
-    if (this.#hasResponded) return "responded";
+    if (this.#hasResponded || isBadResponse(error)) return "responded";
     return this.#connection.wasUnsent?.(error) ? "unsent" : "sent";
   }
+}
+
+function isBadResponse(error: unknown): boolean {
+  const { code, message } = Object(Object(error).cause ?? error);
+  return BAD_RESPONSE_CODE.test(code) || BAD_RESPONSE_TEXT.test(message);
 }
 
 function toParts(response: Response, request: HttpRequest): ResponseParts {

@@ -61,7 +61,9 @@ export function deadlineTests({ test, rig }: Suite): void {
       { timeoutMs: 20_000, retry: { statuses: [429] } },
       (visit) => visit.reply(429, "", { "retry-after": "25" }),
     );
-    assertEquals([(await r.fetch("/")).status, r.server.visits.length], [
+    const response = await r.fetch("/");
+    await response.text();
+    assertEquals([response.status, r.server.visits.length], [
       429,
       1,
     ]);

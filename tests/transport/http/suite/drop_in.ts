@@ -83,6 +83,18 @@ export function dropInTests({ test, rig }: Suite): void {
     }
   });
 
+  test("a reader that awaits only `closed` hears of the body's end or failure", async () => {
+    await using r = await rig({}, (visit) => visit.response.write("a"));
+    for (const isCut of [false, true]) {
+      const reader = (await r.fetch("/")).body!.getReader();
+      await reader.read();
+      const visit = r.server.visits.at(-1)!;
+      if (isCut) visit.hangUp();
+      else visit.response.end();
+      assertEquals(await failure(reader.closed) instanceof Error, isCut);
+    }
+  });
+
   test("cookies that are given as pairs are joined as cookies", async () => {
     await using r = await rig({}, ok);
     await r.fetch("/", { headers: [["cookie", "a=1"], ["Cookie", "b=2"]] });
