@@ -10,6 +10,7 @@ import {
   STRING,
   typed,
 } from "../../internal/check.ts";
+import { withStrictPem } from "../net/pem.ts";
 import { CERTIFICATES, checkPaired, KEY_PAIR_RULES } from "../net/tls_rules.ts";
 
 /** Options of `denoFetch`, named as in `Deno.createHttpClient`. */
@@ -84,21 +85,20 @@ const ANY_PROXY_URL = proxyUrl("http", "https", "socks5", "socks5h");
 export function toSettings(options: DenoFetchOptions): DenoFetchOptions {
   checkOptions(CREATE, options, RULES);
   const settings: DenoFetchOptions = pick(options, RULES);
-  const { caCerts, http1, http2, localAddress, proxy } = settings;
+  const { http1, http2, localAddress, proxy } = settings;
   checkPaired(CREATE, settings);
   if (http1 === false && http2 === false) {
     throw new TypeError(
       `Cannot ${CREATE}: http1 and http2 cannot both be false`,
     );
   }
-  if (caCerts) settings.caCerts = [...caCerts];
   if (proxy) settings.proxy = toProxy(proxy);
   if (localAddress && isSocks(settings.proxy)) {
     throw new TypeError(
       `Cannot ${CREATE}: Deno ignores localAddress with a SOCKS5 proxy`,
     );
   }
-  return settings;
+  return withStrictPem(settings);
 }
 
 function isSocks(proxy: Deno.Proxy | undefined): boolean {

@@ -1,5 +1,5 @@
 import { untilAborted } from "../../internal/abort.ts";
-import { matchesIntegrity } from "../../internal/integrity.ts";
+import { matchesIntegrity } from "../../internal/web/integrity.ts";
 import { throwToCaller } from "../../internal/stack.ts";
 import { claim } from "../../internal/unclaimed.ts";
 import { AcquireTimeoutError, ConnectError } from "../../pool/errors.ts";
@@ -105,7 +105,7 @@ export class Call implements CallContext {
           this.#redirect(attempt);
         if (next && await next) continue;
         if ("error" in attempt) throw attempt.error;
-        if (this.#client.opensSockets && this.request.init?.integrity) {
+        if (this.request.init?.integrity) {
           await this.#checkIntegrity(attempt.response);
         }
         this.#watcher?.redirectDecided();

@@ -27,7 +27,7 @@ import type { HttpProbe } from "./probe.ts";
 import { type Defaults, isHttp, readArguments, toHeaders } from "./request.ts";
 import { TimerCache } from "./timer_cache.ts";
 import type { OwnTransport } from "./transport.ts";
-import { isUrl } from "../../internal/web_types.ts";
+import { isUrl } from "../../internal/web/types.ts";
 
 /**
  * `fetch` with a cap per origin, time-outs and safe retries. One client at

@@ -20,7 +20,7 @@ import {
   toRetry,
 } from "./retry.ts";
 import type { HttpConnection, HttpTransport } from "./transport.ts";
-import { isUrl } from "../../internal/web_types.ts";
+import { isUrl } from "../../internal/web/types.ts";
 
 /**
  * What to do about a redirect. A function is given the target, and a redirect

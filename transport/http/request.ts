@@ -26,7 +26,7 @@ import {
   isSignal,
   isStream,
   isUrl,
-} from "../../internal/web_types.ts";
+} from "../../internal/web/types.ts";
 
 export const CREDENTIAL_HEADERS: readonly string[] = [
   "authorization",
@@ -193,7 +193,7 @@ function toUrl(input: string | URL, base?: URL): URL {
     return new URL(input, base ?? globalThis.location?.href);
   } catch {
     throw new TypeError(
-      `Cannot fetch ${show(String(input))}: it is not a valid URL` +
+      `Cannot fetch ${show(String(input))}: Invalid URL` +
         (base ? "" : ", and there is no baseUrl"),
     );
   }

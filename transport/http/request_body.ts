@@ -9,7 +9,7 @@ import {
   isStream,
   NativeResponse,
   tagOf,
-} from "../../internal/web_types.ts";
+} from "../../internal/web/types.ts";
 
 /** The most of a `Request`'s body to gather, beyond its first chunk. */
 const MAX_GATHERED_BYTES = 1024 * 1024;

@@ -1,7 +1,8 @@
 import { CAN_FINALIZE } from "../../internal/weak.ts";
+import { withByob } from "../../internal/web/byob.ts";
 import { withoutFragment } from "./request.ts";
 import type { ResponseParts } from "./stream.ts";
-import { NativeResponse } from "../../internal/web_types.ts";
+import { NativeResponse } from "../../internal/web/types.ts";
 
 /** What a response knows beyond its body and headers. */
 const METADATA = ["url", "redirected", "type", "status", "statusText"] as const;
@@ -51,6 +52,13 @@ class PooledResponse extends NativeResponse {
   static {
     // Some libraries know a response by the name of its class.
     Object.defineProperty(this, "name", { value: "Response" });
+    Object.defineProperty(this.prototype, "body", {
+      configurable: true,
+      enumerable: true,
+      get(this: PooledResponse) {
+        return withByob(Reflect.get(NativeResponse.prototype, "body", this));
+      },
+    });
     // TypeScript knows these as fields, and lets no getter override them.
     for (const name of METADATA) {
       Object.defineProperty(this.prototype, name, {

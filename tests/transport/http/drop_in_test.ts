@@ -19,6 +19,26 @@ const LOOPBACK = { hostname: "127.0.0.1", port: 0, onListen() {} };
 for (
   const [name, create] of Object.entries({ fetchTransport, denoFetch, http1 })
 ) {
+  Deno.test(`${name}: integrity is checked against the last body, by the strongest hash`, async () => {
+    await using r = await makeRig(
+      create(),
+      {},
+      (visit) =>
+        visit.path === "/"
+          ? visit.reply(302, "moved", { location: "/a" })
+          : visit.reply(200, LARGE),
+    );
+    const right = `sha384-${
+      createHash("sha384").update(LARGE).digest("base64")
+    }`;
+    const response = await r.fetch("/", { integrity: `sha256-AAAA ${right}` });
+    assert(await response.text() === LARGE);
+    assertInstanceOf(
+      await failure(r.fetch("/", { integrity: `${right} sha512-AAAA` })),
+      TypeError,
+    );
+  });
+
   Deno.test(`${name}: a gzip response can be served on`, async () => {
     await using r = await makeRig(
       create(),
@@ -95,24 +115,6 @@ Deno.test("http1: a 421 is sent once more, on a new connection", async () => {
   await r.fetch("/", { ...post, retry: false });
   await r.fetch("/", { ...post, body: streamOf("a") });
   assertEquals(ports.length, 6);
-});
-
-Deno.test("http1: integrity is checked against the last body, by the strongest hash", async () => {
-  await using r = await makeRig(
-    http1(),
-    {},
-    (visit) =>
-      visit.path === "/"
-        ? visit.reply(302, "moved", { location: "/a" })
-        : visit.reply(200, LARGE),
-  );
-  const right = `sha384-${createHash("sha384").update(LARGE).digest("base64")}`;
-  const response = await r.fetch("/", { integrity: `sha256-AAAA ${right}` });
-  assert(await response.text() === LARGE);
-  assertInstanceOf(
-    await failure(r.fetch("/", { integrity: `${right} sha512-AAAA` })),
-    TypeError,
-  );
 });
 
 Deno.test("fetchTransport: a malformed response is not asked for again", async () => {

@@ -1,4 +1,4 @@
-import { isByteStream, isStream } from "../../../internal/web_types.ts";
+import { isByteStream, isStream } from "../../../internal/web/types.ts";
 
 /**
  * `body`, made to call `onProgress` whenever the runtime takes a chunk, if it is

@@ -10,7 +10,7 @@ import { withProgress } from "./progress.ts";
 /** How Node, Bun and Deno say that a response came, and was refused. */
 const BAD_RESPONSE_CODE = /^(HPE_|UND_ERR_HEADERS_OVERFLOW|Malformed_HTTP)/;
 const BAD_RESPONSE_TEXT =
-  /^integrity mismatch|: (invalid [\w -]+ parsed|message head is too large)/;
+  /: (invalid [\w -]+ parsed|message head is too large)/;
 
 /** A stream on an `exchange` that works like `fetch`: ours, or a user's. */
 export class FetchStream implements HttpStream {

@@ -119,7 +119,9 @@ export function fetchConnection(send: Fetch): HttpConnection {
         redirect: "manual",
       };
       for (const name in init) {
-        if (!(name in options)) options[name] = Reflect.get(init, name);
+        // The client checks the last body; the runtime would check a redirect's.
+        if (name in options || name === "integrity") continue;
+        options[name] = Reflect.get(init, name);
       }
       if (!isReplayable(body)) options.duplex = "half";
       const login = loginOf(url);

@@ -32,7 +32,10 @@ export function toContent(body: unknown): Content {
     [Symbol.asyncIterator]: iterate = Object(body)[Symbol.iterator],
     next,
   } = Object(body);
-  return (iterate || next) && !(body instanceof String)
+  // Node sends any array as text, and Deno one of bytes as a stream.
+  const isText = body instanceof String ||
+    (Array.isArray(body) && !body.every(toBytes));
+  return (iterate || next) && !isText
     ? { data: toStream(iterate?.call(body) ?? body), length: undefined }
     : toContent(String(body));
 }

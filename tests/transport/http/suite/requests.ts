@@ -174,7 +174,7 @@ export function requestTests({ test, rig, typesText }: Suite): void {
     await cancelled.cancel();
     const cases: [RequestInfo, unknown, string][] = [
       ["/relative", {}, "no baseUrl"],
-      ["http://user:hunter2@[bad", {}, "not a valid URL"],
+      ["http://user:hunter2@[bad", {}, "Invalid URL"],
       ["file:///etc/hostname", {}, "http or https"],
       [url, { method: "GET / HTTP/1.1\r\n" }, "no method"],
       [url, { body: "a" }, "cannot have a body"],
