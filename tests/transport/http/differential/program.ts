@@ -43,4 +43,5 @@ for (const { name, create, serve } of SUBJECTS) {
   await http.close({ graceMs: 0 });
   server.close();
 }
-console.log(JSON.stringify(differences));
+const [major] = (isDeno ? Deno.version.deno : process.versions.node).split(".");
+console.log(JSON.stringify({ major, found: differences }));
