@@ -1,6 +1,6 @@
 // Runs a case, and compares what the server saw and the caller got.
 import { Buffer } from "node:buffer";
-import type { Case } from "./case.ts";
+import type { Case, Reply } from "./case.ts";
 import type { Seen, Server } from "./server.ts";
 
 /** Facts by name. Those of a later request start with its number, as `2:`. */
@@ -14,7 +14,7 @@ export interface Difference {
 }
 
 /** Only a call that hangs takes this long. */
-const CASE_MS = 10_000;
+const CASE_MS = 30_000;
 const SHOWN_CHARS = 120;
 
 export async function observe(
@@ -28,8 +28,8 @@ export async function observe(
   let timer;
   const got = await Promise.race([
     call(send, args, each),
-    new Promise<Facts>((resolve) => {
-      timer = setTimeout(resolve, CASE_MS, { outcome: "hangs" });
+    new Promise<never>((_, reject) => {
+      timer = setTimeout(reject, CASE_MS, new Error(`"${each.name}" hangs`));
     }),
   ]);
   clearTimeout(timer);
@@ -49,8 +49,11 @@ export async function observe(
 async function call(
   send: typeof fetch,
   args: unknown[],
-  { use = readBytes }: Case,
+  { use = readBytes, replies }: Case,
 ): Promise<Facts> {
+  // So that what is said of compressed responses excuses no others.
+  const isCoded = (replies?.at(-1) as Reply)?.headers
+    ?.some(([name]) => name === "Content-Encoding");
   let step = "fetch";
   try {
     const response = await send(...args as [string]);
@@ -60,7 +63,9 @@ async function call(
     for (const name of fields) facts[name] = `${Reflect.get(response, name)}`;
     facts["null body"] = `${response.body === null}`;
     for (const name of response.headers.keys()) {
-      facts[`got ${name}`] = response.headers.get(name)!;
+      facts[`${isCoded ? "coded" : "got"} ${name}`] = response.headers.get(
+        name,
+      )!;
     }
     facts.cookies = response.headers.getSetCookie().join("\n");
     facts.body = `${await use(response, args)}`;
@@ -96,19 +101,20 @@ function sent(request: Seen, prefix: string, given: string[]): Facts {
   }
   facts["case of names"] = headers.map(([name]) => name)
     .find((name) => /^x-mixed/i.test(name)) ?? "";
-  // A form's boundary is random, and each client has its own length for it.
+  // A form's boundary is random, and the line break after its last is optional.
   const type = `${
     given.includes("content-type") ? "sent" : "added"
   } content-type`;
   const boundary = /boundary=(.+)/.exec(facts[type])?.[1];
   if (boundary) {
     facts[type] = facts[type].replace(boundary, "boundary");
-    facts.upload = body.replaceAll(boundary, "boundary");
-    facts["added content-length"] &&= "exact";
+    facts.upload = body.replaceAll(boundary, "boundary").replace(/\r\n$/, "");
+    if (facts["added content-length"] === `${body.length}`) {
+      facts["added content-length"] = "exact";
+    }
   }
   return Object.fromEntries(
-    Object.entries(facts).filter(([, value]) => value !== undefined)
-      .map(([name, value]) => [prefix + name, value]),
+    Object.entries(facts).map(([name, value]) => [prefix + name, value]),
   );
 }
 

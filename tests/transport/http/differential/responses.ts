@@ -51,7 +51,9 @@ const REPLIES: Record<string, Reply | string> = {
   "body until close": `${OK}\r\nok`,
   "body cut short": `${OK}Content-Length: 5\r\n\r\nok`,
   "identity transfer": `${OK}Transfer-Encoding: identity\r\n\r\nok`,
-  "gzip transfer": `${OK}Transfer-Encoding: gzip, chunked\r\n\r\n${CHUNKS}`,
+  "gzip transfer": `${OK}Transfer-Encoding: gzip, chunked\r\n\r\n${
+    GZIP.length.toString(16)
+  }\r\n${GZIP.toString("latin1")}\r\n0\r\n\r\n`,
   "chunk extension": `${CHUNKED}2;a=b\r\nok\r\n0\r\n\r\n`,
   "padded chunk size": `${CHUNKED}2 \r\nok\r\n0\r\n\r\n`,
   "trailers": `${CHUNKED}2\r\nok\r\n0\r\nX-A: 1\r\n\r\n`,
