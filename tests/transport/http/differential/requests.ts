@@ -83,12 +83,17 @@ const INITS: Record<string, () => unknown> = {
   "Range": () => header("range", "bytes=0-1"),
   "conditional request": () => header("if-none-match", '"a"'),
   "cache mode": () => ({ cache: "no-store" }),
+  "bad cache mode": () => ({ cache: "sometimes" }),
   "bad redirect mode": () => ({ redirect: "sometimes" }),
   "keepalive": () => post("a", { keepalive: true }),
   "right integrity": () => ({ integrity: DIGEST }),
   "wrong integrity": () => ({ integrity: `sha256-${"A".repeat(43)}=` }),
   "aborted": () => ({ signal: AbortSignal.abort() }),
   "aborted with a reason": () => ({ signal: AbortSignal.abort("why") }),
+  "aborted with a bad method": () => ({
+    signal: AbortSignal.abort(),
+    method: "a b",
+  }),
   "bad signal": () => ({ signal: {} }),
 };
 
