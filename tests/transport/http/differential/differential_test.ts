@@ -50,7 +50,11 @@ for (const runtime of RUNTIMES) {
       major: string;
       found: Record<string, Difference[]>;
     } = JSON.parse(stdout);
-    const list = readList().filter((entry) => entry.runtime === runtime);
+    const all = readList().filter((entry) => entry.runtime === runtime);
+    // A version that the list never names may differ as any that it does.
+    const list = all.some(({ version }) => version === major)
+      ? all.filter(({ version = major }) => version === major)
+      : all;
     for (const { transport } of list) {
       assert(transport === "" || transport in found, `No ${transport} ran`);
     }

@@ -67,9 +67,12 @@ const RESPONSE_HEADERS: Pairs = [
 
 type MakeBody = (text: string) => BodyInit;
 
+const asBlob: MakeBody = (text) =>
+  new Blob([text, text], { type: "text/x-blob" });
+
 const REPEATABLE: MakeBody[] = [
   (text) => text,
-  (text) => new Blob([text, text], { type: "text/x-blob" }),
+  asBlob,
   (text) => new URLSearchParams({ text, "a b": "&" }),
 ];
 
@@ -92,10 +95,12 @@ const HEADER_FORMS: ((pairs: Pairs) => HeadersInit)[] = [
   (pairs) => Object.fromEntries(pairs),
 ];
 
+const asRequest = (url: string, init: RequestInit) => [new Request(url, init)];
+
 const CALL_FORMS: ((url: string, init: RequestInit) => unknown[])[] = [
   (url, init) => [url, init],
   (url, init) => [new URL(url), init],
-  (url, init) => [new Request(url, init)],
+  asRequest,
   (url, init) => [new Request(url, { headers: { "x-old": "1" } }), init],
 ];
 
@@ -126,7 +131,10 @@ export function generate(seed: number, count: number): Case[] {
     const text = pick(TEXTS);
     const makeBody = /get|head/i.test(method) ? undefined : pick(BODIES);
     const makeHeaders = pick(HEADER_FORMS);
-    const makeArgs = pick(CALL_FORMS);
+    // A Request with a Blob differs on some versions; requests.ts has that case.
+    const makeArgs = pick(
+      CALL_FORMS.filter((form) => form !== asRequest || makeBody !== asBlob),
+    );
     // Under a type of the caller's, a form's boundary could not be found.
     const pairs = some(REQUEST_HEADERS).filter(([name]) =>
       name !== "content-type" || makeBody !== BODIES.at(-1)
@@ -139,7 +147,7 @@ export function generate(seed: number, count: number): Case[] {
         pick(["/c", "d?e", "../f", "{here}/g", "{there}/h"]),
       ));
     const isStream = makeBody && hops.length === 0 && random() < 0.2 &&
-      makeArgs !== CALL_FORMS[2];
+      makeArgs !== asRequest;
     return {
       name: `seed ${seed}, call ${index}`,
       keepAlive: true,
