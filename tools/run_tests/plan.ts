@@ -15,6 +15,7 @@ const SLOWEST = [
   "tests/runtimes/bun_test.ts",
   "tests/transport/deno/tcp_test.ts",
   "tests/soak_test.ts",
+  "tests/transport/http/differential/",
   "tests/workerd/",
   "tests/transport/http/transports_test.ts",
   "tests/transport/http/http1/parser/linear_test.ts",
