@@ -3,7 +3,7 @@
 
 /** The runtime's own, even if a framework's subclass has taken its place. */
 export const NativeResponse: typeof Response = baseOf(Response, "status");
-const NativeRequest = baseOf(Request, "url");
+export const NativeRequest: typeof Request = baseOf(Request, "url");
 
 /** The topmost class that has `member`. In a Worker, `Body` is above that. */
 function baseOf<T extends object>(type: T, member: string): T {

@@ -49,7 +49,7 @@ export function denoFetch(options: DenoFetchOptions = {}): HttpTransport {
     return { client, connection, slots: 0 };
   }
 
-  return (origin) => {
+  const transport: HttpTransport = (origin) => {
     let shared: Shared | undefined;
     return {
       connect() {
@@ -64,6 +64,7 @@ export function denoFetch(options: DenoFetchOptions = {}): HttpTransport {
       },
     };
   };
+  return Object.assign(transport, { usesFetch: true });
 }
 
 /** What the slots of one origin share. */

@@ -17,7 +17,12 @@ import type { Delays } from "../../internal/delays.ts";
 import type { AttemptWatcher, HttpProbe } from "./probe.ts";
 import { Reconnect } from "./reconnect.ts";
 import { followRedirect, mayFollow, redirectTarget } from "./redirect.ts";
-import { type Arguments, checkRequest, networkError } from "./request.ts";
+import {
+  type Arguments,
+  checkRequest,
+  checkUnsent,
+  networkError,
+} from "./request.ts";
 import {
   cancelUnsent,
   isNodeStream,
@@ -40,6 +45,7 @@ export interface ClientContext {
   settingsOf(origin: string): Settings;
   /** Whether a `ConnectError` is a network error, and not a fault of the set-up. */
   readonly opensSockets: boolean;
+  readonly usesFetch: boolean;
   readonly probe: HttpProbe | undefined;
   readonly hooks: HttpHooks;
   readonly delays: Delays;
@@ -90,7 +96,13 @@ export class Call implements CallContext {
     const start = onComplete ? now() : 0;
     try {
       this.#watchBody();
-      this.signal?.throwIfAborted();
+      if (this.signal?.aborted) {
+        // It is cancelled below, which marks its `Request` as used.
+        if (bodyOwner) this.request.body = bodyOwner.body;
+        // A hook might have put the request right.
+        if (!onRequest) checkUnsent(this.request, this.#client.usesFetch);
+        throw this.signal.reason;
+      }
       if (bodyOwner) {
         this.request.body = await takeBody(bodyOwner, this.signal);
       }

@@ -91,6 +91,7 @@ export class HttpClient implements AsyncDisposable {
           ),
         ),
       opensSockets: transport.opensSockets === true,
+      usesFetch: transport.usesFetch === true,
       probe,
       pools: new PoolMap(probe?.watchTransport(transport) ?? transport, {
         ...pickOptions(action, options, POOL_MAP_RULES),

@@ -33,7 +33,9 @@ export function readHeaderCase(
     ? Array.from(headers as string[][], (pair) => String(pair[0]))
     : [];
   let names: Map<string, string> | undefined;
-  for (const name of written) {
+  // Backwards, so that the first of two spellings wins, as in Node.
+  for (let i = written.length; i-- > 0;) {
+    const name = written[i]!;
     const lower = name.toLowerCase();
     if (name !== ((names ?? base)?.get(lower) ?? lower)) {
       (names ??= new Map(base)).set(lower, name);

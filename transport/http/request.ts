@@ -26,6 +26,7 @@ import {
   isSignal,
   isStream,
   isUrl,
+  NativeRequest,
 } from "../../internal/web/types.ts";
 
 export const CREDENTIAL_HEADERS: readonly string[] = [
@@ -99,7 +100,9 @@ export function readArguments(
     retry: typeof retry === "number" ? undefined : retry,
   };
   if (options) checkOptions("fetch", policy, POLICY_RULES);
-  if (signal) check("fetch", "signal", signal, ANY_SIGNAL);
+  if (signal !== undefined && signal !== null) {
+    check("fetch", "signal", signal, ANY_SIGNAL);
+  }
   if (priority !== undefined) {
     check("fetch", "acquirePriority", priority, PRIORITY);
   }
@@ -119,7 +122,7 @@ export function readArguments(
 
 /** Refuses what `fetch` would, so that it is not taken for a broken connection. */
 export function checkRequest(request: HttpRequest): void {
-  const { url, method, body } = request;
+  const { url } = request;
   if (!isUrl(url)) {
     throw new TypeError("Cannot fetch: request.url must be a URL object");
   }
@@ -128,6 +131,25 @@ export function checkRequest(request: HttpRequest): void {
       `Cannot fetch a ${show(url.protocol)} URL: use http or https`,
     );
   }
+  checkMethodAndBody(request);
+}
+
+/**
+ * What `fetch` refuses before it looks at its signal, for a call that is already
+ * aborted. Any other call hears the same from its transport.
+ *
+ * @param usesFetch Whether the runtime would have judged the other options.
+ */
+export function checkUnsent(request: HttpRequest, usesFetch: boolean): void {
+  checkMethodAndBody(request);
+  if (!usesFetch) return;
+  const { url, method, init } = request;
+  // The client checks `integrity` itself, and a Worker would refuse it.
+  const options = { ...init, method, integrity: undefined };
+  if (isHttp(url)) new NativeRequest(url.origin, options);
+}
+
+function checkMethodAndBody({ method, body }: HttpRequest): void {
   if (!TOKEN.test(method) || FORBIDDEN.test(method)) {
     throw new TypeError(
       `Cannot fetch: ${show(method)} is no method that fetch allows`,

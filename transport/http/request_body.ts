@@ -7,6 +7,7 @@ import {
   isForm,
   isParams,
   isStream,
+  NativeRequest,
   NativeResponse,
   tagOf,
 } from "../../internal/web/types.ts";
@@ -19,6 +20,8 @@ const MAX_IN_MEMORY_BYTES = 64 * 1024 * 1024;
 const MAX_SHORT_SIZE = 16 * 1024;
 /** How long to wait for a form, or a body that says that it is small enough. */
 const GATHER_MS = 1_000;
+/** The same, for a body that is known not to come from a stream. */
+const VALUE_MS = 10_000;
 
 /** As much of a Node `Readable` as is needed to hear of its failure. */
 export interface NodeStream {
@@ -117,14 +120,34 @@ export async function takeBody(
   // A blob shows as a byte stream, which a program's own stream seldom is.
   const isInMemory = hasForm || (isLocal && isByteStream(owner.body!));
   // Left untouched, a large body that is being passed on keeps its known length.
-  const body = length > MAX_GATHERED_BYTES ? owner.body! : await gather(
+  let body = length > MAX_GATHERED_BYTES ? owner.body! : await gather(
     owner.body!.getReader(),
     isInMemory ? MAX_IN_MEMORY_BYTES : MAX_GATHERED_BYTES,
     hasForm || length > 0 ? GATHER_MS : 0,
     signal,
   );
+  // Node may be slow to read a blob, and a copied `Request` has no byte stream.
+  if (isLocal && isStream(body) && isMadeFromValue(owner)) {
+    const reader = body.getReader();
+    body = await gather(reader, MAX_IN_MEMORY_BYTES, VALUE_MS, signal);
+  }
   if (isStream(body)) taken.add(body);
   return body;
+}
+
+/**
+ * Whether Node shows that a `Request`, whose body is locked, was not made from a
+ * stream. The Fetch standard refuses a stream in a "no-cors" request before it
+ * refuses a locked body, so the error tells the two apart.
+ */
+function isMadeFromValue(owner: Request): boolean {
+  if (!Reflect.get(globalThis, "process")?.versions?.undici) return false;
+  try {
+    new NativeRequest(owner, { method: "POST", mode: "no-cors", signal: null });
+    return false;
+  } catch (error) {
+    return String(error).includes("Request object that has already been used");
+  }
 }
 
 async function gather(

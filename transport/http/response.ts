@@ -1,6 +1,6 @@
 import { CAN_FINALIZE } from "../../internal/weak.ts";
 import { withByob } from "../../internal/web/byob.ts";
-import { withoutFragment } from "./request.ts";
+import { TOKEN, withoutFragment } from "./request.ts";
 import type { ResponseParts } from "./stream.ts";
 import { NativeResponse } from "../../internal/web/types.ts";
 
@@ -13,7 +13,7 @@ const twins = new WeakMap<ReadableStream, Response>();
 
 /**
  * A response with a body of ours. The `Response` constructor has no way to set
- * `url`, `redirected`, `type` or a status above 599, so these are overridden.
+ * `url`, `redirected`, `type` or a status outside 200 to 599, so these are overridden.
  */
 class PooledResponse extends NativeResponse {
   readonly #metadata: Metadata;
@@ -25,7 +25,7 @@ class PooledResponse extends NativeResponse {
   ) {
     const { status, statusText } = metadata;
     super(body, {
-      status: status <= 599 ? status : 502,
+      status: status >= 200 && status <= 599 ? status : 502,
       statusText: /^[ -~]*$/.test(statusText) ? statusText : "",
       headers: Array.isArray(headers) ? undefined : headers as Headers,
     });
@@ -102,11 +102,19 @@ export function toResponse(
   redirected: boolean,
 ): Response {
   const { type, status, statusText, headers, original } = source;
-  return original ?? new PooledResponse(body, headers, {
+  if (original) return original;
+  const metadata = {
     url: withoutFragment(url),
     redirected,
     type,
     status,
     statusText,
-  });
+  };
+  try {
+    return new PooledResponse(body, headers, metadata);
+  } catch {
+    // Node 20 lets in names with a space, which `Headers` can neither set nor get.
+    const valid = [...headers].filter(([name]) => TOKEN.test(name));
+    return new PooledResponse(body, valid, metadata);
+  }
 }

@@ -43,7 +43,10 @@ function whole(
 ): BodyInit | null {
   exchange.bodyBytes = bytes?.byteLength ?? 0;
   exchange.complete();
-  return bytes as BodyInit | null;
+  // Of no bytes, Deno makes a stream that gives an empty chunk before it ends.
+  return bytes?.byteLength === 0 && "Deno" in globalThis
+    ? new ReadableStream({ start: close })
+    : bytes as BodyInit | null;
 }
 
 async function readWhole(

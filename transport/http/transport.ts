@@ -34,5 +34,10 @@ export interface HttpConnection {
 /** Gives the transport for an origin, such as `"https://example.com:8443"`. */
 export type HttpTransport = (origin: string) => Transport<HttpConnection>;
 
-/** Ours say whether a failed connect is a network error, or a fault of the set-up. */
-export type OwnTransport = HttpTransport & { readonly opensSockets?: boolean };
+/** What our transports say of themselves. */
+export type OwnTransport = HttpTransport & {
+  /** Whether a failed connect is a network error, and not a fault of the set-up. */
+  readonly opensSockets?: boolean;
+  /** Whether a request's `init` goes to the runtime's `fetch`. */
+  readonly usesFetch?: boolean;
+};

@@ -10,7 +10,7 @@ import { withProgress } from "./progress.ts";
 /** How Node, Bun and Deno say that a response came, and was refused. */
 const BAD_RESPONSE_CODE = /^(HPE_|UND_ERR_HEADERS_OVERFLOW|Malformed_HTTP)/;
 const BAD_RESPONSE_TEXT =
-  /: (invalid [\w -]+ parsed|message head is too large)/;
+  /: (invalid [\w -]+ parsed|message head is too large)|^bad (response|upgrade)$/;
 
 /** A stream on an `exchange` that works like `fetch`: ours, or a user's. */
 export class FetchStream implements HttpStream {
@@ -71,8 +71,13 @@ export class FetchStream implements HttpStream {
 }
 
 function isBadResponse(error: unknown): boolean {
-  const { code, message } = Object(Object(error).cause ?? error);
-  return BAD_RESPONSE_CODE.test(code) || BAD_RESPONSE_TEXT.test(message);
+  const { cause, message: outer } = Object(error);
+  const { name, code, message } = Object(cause ?? error);
+  // Node refuses a 407, and gives no reason.
+  const isBlank = outer === "fetch failed" && name === "Error" && !code &&
+    message === "";
+  return isBlank || name === "HTTPParserError" ||
+    BAD_RESPONSE_CODE.test(code) || BAD_RESPONSE_TEXT.test(message);
 }
 
 function toParts(response: Response, request: HttpRequest): ResponseParts {
@@ -96,9 +101,8 @@ function toParts(response: Response, request: HttpRequest): ResponseParts {
 }
 
 /** They would be untrue of what is read, and corrupt a response that is served on. */
-function withoutEncoding(headers: Headers): Headers {
-  const copy = new Headers(headers);
-  copy.delete("content-encoding");
-  copy.delete("content-length");
-  return copy;
+function withoutEncoding(headers: Headers): [string, string][] {
+  return [...headers].filter(([name]) =>
+    name !== "content-encoding" && name !== "content-length"
+  );
 }

@@ -65,10 +65,11 @@ export function fetchTransport(
   const send: Fetch = typeof fetch === "function"
     ? (url, init) => callAlone(fetch, url, init)
     : (url, init) => fetch.fetch(url, init);
-  return () => {
+  const transport: HttpTransport = () => {
     const connection = fetchConnection(send);
     return { connect: () => connection, close() {} };
   };
+  return Object.assign(transport, { usesFetch: options.fetch === undefined });
 }
 
 /** A service binding's `fetch` cannot work without its binding. */

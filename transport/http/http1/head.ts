@@ -48,7 +48,7 @@ export function toHead(fields: Fields, isBodiless: boolean): Head {
   const transfers = transfer === undefined ? NONE : itemsOf(transfer);
   const isEmpty = status === 204 || status === 205;
   // These end with their head, whatever it says of a body.
-  const framing = isBodiless || isEmpty || status === 304
+  const framing = isBodiless || isEmpty || status === 304 || status === 101
     ? "none"
     : toFraming(size, transfers);
   // Passed on, a length that the body does not keep to would break the next hop.
@@ -65,6 +65,7 @@ export function toHead(fields: Fields, isBodiless: boolean): Head {
     : isHttp10 || !!length || transfers.length !== 1 || framing !== "chunked";
   const options = connection === undefined ? NONE : itemsOf(connection);
   const isSpent = isInDoubt || fields.isInDoubt || framing === "untilClose" ||
+    status === 101 ||
     options.includes("close") || (isHttp10 && !options.includes("keep-alive"));
   return {
     status,

@@ -139,7 +139,8 @@ export class ResponseParser {
     if (!this.#text.isWhole) return end;
     this.#skipped = 0;
     const fields = parseFields(this.#text.take());
-    if (fields.status < 200) {
+    // After a 101 the socket no longer speaks HTTP, so no other response follows.
+    if (fields.status < 200 && fields.status !== 101) {
       if (fields.isInDoubt) this.#doubt();
       this.#skipInterim(fields.status);
       return end;
@@ -156,7 +157,6 @@ export class ResponseParser {
   }
 
   #skipInterim(status: number): void {
-    if (status === 101) throw malformed("switches protocols (status 101)");
     if (++this.#interims > this.#limits.maxInterimResponses) {
       throw overLimit(this.#limits, "maxInterimResponses");
     }

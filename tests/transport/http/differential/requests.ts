@@ -94,6 +94,15 @@ const INITS: Record<string, () => unknown> = {
     signal: AbortSignal.abort(),
     method: "a b",
   }),
+  "aborted with a body on a GET": () => ({
+    signal: AbortSignal.abort(),
+    body: "a",
+  }),
+  "aborted with a bad cache mode": () => ({
+    signal: AbortSignal.abort(),
+    cache: "sometimes",
+  }),
+  "empty signal": () => ({ signal: "" }),
   "bad signal": () => ({ signal: {} }),
 };
 
@@ -119,6 +128,10 @@ const ARGS: Record<string, (url: string) => unknown[]> = {
       body: new Blob(Array(3).fill(new Uint8Array(1 << 20))),
     }),
   ],
+  "copy of a Request with a long Blob": (url) => {
+    const body = new Blob(Array(3).fill(new Uint8Array(1 << 20)));
+    return [new Request(new Request(url, { method: "PUT", body }))];
+  },
   "used Request": (url) => {
     const request = new Request(url, post("a") as RequestInit);
     request.text();

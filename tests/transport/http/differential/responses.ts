@@ -32,6 +32,8 @@ const REPLIES: Record<string, Reply | string> = {
   "status 999": { status: 999, body: "ok" },
   "status 103 first": `HTTP/1.1 103 Hints\r\nLink: </a>\r\n\r\n${OK}${TWO}`,
   "status 100 first": `HTTP/1.1 100 Continue\r\n\r\n${OK}${TWO}`,
+  "status 101":
+    "HTTP/1.1 101 Switching Protocols\r\nConnection: upgrade\r\nUpgrade: a\r\n\r\n",
   "bare LF": "HTTP/1.1 200 OK\nContent-Length: 2\n\nok",
   "folded header": `${OK}X-A: 1\r\n 2\r\n${TWO}`,
   "two empty values": `${OK}X-A:\r\nX-A:\r\n${TWO}`,
@@ -147,6 +149,14 @@ export const RESPONSES: Case[] = [
       replies: [reply],
     }))
   ),
+  {
+    name: "first read of an empty body",
+    replies: [`${OK}Content-Length: 0\r\n\r\n`],
+    async use(response) {
+      await response.clone().text();
+      return (await response.body!.getReader().read()).done;
+    },
+  },
   {
     name: "20 redirects",
     replies: [...Array(20).fill(redirect(302, "/c")), {}],

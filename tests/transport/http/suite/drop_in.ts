@@ -36,6 +36,32 @@ export function dropInTests({ test, rig }: Suite): void {
     assertEquals((await call as Error).name, "AbortError");
   });
 
+  test("a signal that is no signal is named in the error", async () => {
+    await using r = await rig();
+    for (const signal of [{}, "", 0, false, Object.create(null)]) {
+      const error = await failure(r.fetch("/", { signal }));
+      assertInstanceOf(error, TypeError);
+      assert(error.message.includes("must be an AbortSignal"), error.message);
+    }
+  });
+
+  test("a call that is already aborted uses up its Request, and blames a bad one", async () => {
+    await using r = await rig();
+    const signal = AbortSignal.abort("why");
+    const request = postOf(r.server.url, "a");
+    assertEquals(await failure(r.fetch(request, { signal })), "why");
+    assert(request.bodyUsed);
+    assertInstanceOf(await failure(r.fetch(request, { signal })), TypeError);
+
+    await using hooked = await rig({
+      onRequest: (request) => void (request.method = "POST"),
+    });
+    assertEquals(
+      await failure(hooked.fetch("/", { signal, body: "a" })),
+      "why",
+    );
+  });
+
   test("a Node stream that fails while it waits for a slot rejects its call", async () => {
     await using r = await rig();
     const held = r.fetch("/");

@@ -25,7 +25,6 @@ const CASES: Record<string, string[]> = {
     "HTTP/1.1 -200",
     "HTTP\x0f1.1 200",
   ].map((line) => `${line}\r\n\r\n`),
-  "switches protocols": ["HTTP/1.1 101 Switching\r\nUpgrade: a\r\n\r\n"],
   "conflicting Content-Length": [
     "Content-Length: 1, 2",
     "Content-Length: 1\r\ncontent-length: 2",

@@ -204,12 +204,12 @@ export function requestTests({ test, rig }: Suite): void {
     }
   });
 
-  test("names keep their case, and values their commas", async () => {
+  test("names keep their first spelling, and values their commas", async () => {
     const headers = [
       ["Content-Length", "1"],
       ["Cookie", "a=1, b=2"],
       ["Set-Cookie", "a=1, 2"],
-      ["Set-Cookie", "b=3"],
+      ["SET-COOKIE", "b=3"],
       ["MessageID", "x"],
     ];
     assertEquals(

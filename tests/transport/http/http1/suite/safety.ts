@@ -106,7 +106,6 @@ export function safetyTests({ test, rig }: Suite): void {
         [reply("a", "content-length: 2", `x: ${SECRET}`), "Content-Length"],
         [`${CHUNKED}${SECRET}\r\n`, "chunk size"],
         [`${CHUNKED}1\r\n${SECRET}\r\n`, "chunk"],
-        ["HTTP/1.1 101 Switching Protocols\r\n\r\n", "101"],
       ]
     ) {
       await using r = await rig();
@@ -115,6 +114,17 @@ export function safetyTests({ test, rig }: Suite): void {
       assertInstanceOf((await failed).cause, FrameError);
       await r.assertNextOn(1);
     }
+  });
+
+  test("a 101 has no body, and spends its socket", async () => {
+    await using r = await rig();
+    const call = r.fetch("/");
+    await (await r.server.peer()).answer(
+      "HTTP/1.1 101 Switching Protocols\r\ncontent-length: 4\r\n\r\n",
+    );
+    const { status, ok, body } = await call;
+    assertEquals([status, ok, body], [101, false, null]);
+    await r.assertNextOn(1);
   });
 
   test("a doubtful response is read, and spends its socket", async () => {
