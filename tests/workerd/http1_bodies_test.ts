@@ -1,4 +1,4 @@
-import { assert, assertEquals, assertMatch } from "@std/assert";
+import { assert, assertEquals, assertMatch, assertRejects } from "@std/assert";
 import { delay } from "@std/async";
 import { Buffer } from "node:buffer";
 import { createServer, type Socket } from "node:net";
@@ -23,6 +23,12 @@ async function startRaw(answer: (peer: Socket) => unknown) {
     peer.on("error", () => {}).once("data", () => answer(peer));
   }));
   return Object.assign(server, { url: `http://127.0.0.1:${server.port}` });
+}
+
+async function assertNetworkError(call: Promise<unknown>, detail: RegExp) {
+  const error = await assertRejects(() => call, Error);
+  assertEquals(String(error), "TypeError: fetch failed");
+  assertMatch(Reflect.get(error, "detail"), detail);
 }
 
 test("each kind of body is sent", async (edge) => {
@@ -104,7 +110,7 @@ test("gzip and deflate are decoded, and damage is an error", async (edge) => {
   }
   assert(await get("gzip", ENCODED[0][1].subarray(0, -8)) === TEXT);
   const damaged = Buffer.from(ENCODED[0][1]).fill(255, 20, 60);
-  assertMatch(await failure(get("gzip", damaged)), /cannot be decoded/);
+  await assertNetworkError(get("gzip", damaged), /cannot be decoded/);
   assert(await get("gzip, gzip", gzipSync(ENCODED[0][1])) === TEXT);
   assertEquals(server.visits[0].headers["accept-encoding"], "gzip, deflate");
   assertEquals((await edge.call("stats")).leased, 0);
@@ -120,19 +126,22 @@ test("a body that is cut short is an error", async (edge) => {
     ]
   ) {
     await using server = await startRaw((peer) => peer.end(head + rest));
-    assertMatch(await failure(edge.call("text", server.url)), /^TypeError: C/);
+    await assertNetworkError(
+      edge.call("text", server.url),
+      /^Cannot finish GET/,
+    );
   }
   await using midway = await startRaw((peer) => {
     peer.write(`${head}content-encoding: gzip\r\ncontent-length: 9999\r\n\r\n`);
     peer.end(ENCODED[0][1].subarray(0, 300));
   });
-  assertMatch(await failure(edge.call("text", midway.url)), /^TypeError: C/);
+  await assertNetworkError(edge.call("text", midway.url), /^Cannot finish GET/);
   await using whole = await startRaw((peer) => peer.end(`${head}\r\nabc`));
   assertEquals(await edge.call("text", whole.url), "abc");
   await using reset = await startRaw((peer) =>
     peer.write(`${head}\r\nabc`, () => peer.resetAndDestroy())
   );
-  assertMatch(await failure(edge.call("text", reset.url)), /^TypeError: C/);
+  await assertNetworkError(edge.call("text", reset.url), /^Cannot finish GET/);
 });
 
 test("a compressed body can time out, or be cancelled", async (edge) => {

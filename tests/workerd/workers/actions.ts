@@ -4,7 +4,7 @@ export type Actions = Record<string, (...args: never) => unknown>;
 
 export interface Outcome {
   value?: unknown;
-  error?: { name: string; message: string };
+  error?: { name: string; message: string; detail?: string };
 }
 
 export interface Fetcher {
@@ -25,8 +25,8 @@ export function serve(actions: Actions) {
         const value = await actions[pathname.slice(1)](...args as never);
         return value instanceof Response ? value : Response.json({ value });
       } catch (error) {
-        const { name, message } = error as Error;
-        return Response.json({ error: { name, message } });
+        const { name, message, detail } = error as Required<Outcome>["error"];
+        return Response.json({ error: { name, message, detail } });
       }
     },
   };

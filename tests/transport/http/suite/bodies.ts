@@ -5,7 +5,6 @@ import {
   assertMatch,
   assertRejects,
   assertStrictEquals,
-  assertThrows,
 } from "@std/assert";
 import { FakeTime } from "@std/testing/time";
 import { HttpTimeoutError } from "../../../../mod.ts";
@@ -15,7 +14,7 @@ import { failure, LARGE, ok, type Suite } from "./rig.ts";
 const text = (chunk: { value?: Uint8Array }) =>
   new TextDecoder().decode(chunk.value);
 
-export function bodyTests({ test, rig, hasByteStreams }: Suite): void {
+export function bodyTests({ test, rig }: Suite): void {
   /** Starts a response whose first chunk is "a", and whose end is up to the test. */
   async function startStream(
     r: Awaited<ReturnType<Suite["rig"]>>,
@@ -54,13 +53,9 @@ export function bodyTests({ test, rig, hasByteStreams }: Suite): void {
     assertEquals([(await reader.read()).done, r.http.stats().idle], [true, 1]);
   });
 
-  test("a reader can bring its own buffer, where fetch lets it", async () => {
+  test("a reader can bring its own buffer", async () => {
     await using r = await rig({}, (visit) => visit.reply(200, LARGE));
     const body = (await r.fetch("/")).body!;
-    if (!hasByteStreams) {
-      assertThrows(() => body.getReader({ mode: "byob" }), TypeError);
-      return await body.cancel();
-    }
     const reader = body.getReader({ mode: "byob" });
     let length = 0;
     for (let read; !(read = await reader.read(new Uint8Array(10_000))).done;) {

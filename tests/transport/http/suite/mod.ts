@@ -22,7 +22,6 @@ export function httpSuite(
   const isBunFetch = "Bun" in globalThis && !ownsSockets;
   const suite: Suite = {
     typesText: !isBunFetch,
-    hasByteStreams: !isBunFetch,
     test: (title, fn) => Deno.test(`${name}: ${title}`, fn),
     rig: (options, handler) => makeRig(transport(), options, handler),
   };

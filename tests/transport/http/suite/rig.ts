@@ -13,8 +13,6 @@ import {
 export interface Suite {
   /** Whether a string is sent with a content type. */
   readonly typesText: boolean;
-  /** Whether a response's body is a byte stream. */
-  readonly hasByteStreams: boolean;
   test(name: string, fn: () => Promise<void>): void;
   rig(
     options?: HttpClientOptions,
