@@ -1,5 +1,6 @@
-import { assert, assertEquals, assertMatch, assertRejects } from "@std/assert";
+import { assert, assertEquals, assertMatch } from "@std/assert";
 import { freePort } from "../support/programs.ts";
+import { refusal } from "../transport/http/http1/suite/rig.ts";
 import {
   CAP,
   client,
@@ -64,9 +65,8 @@ Deno.test("http1, tinyproxy: without the right credentials nothing passes", asyn
     await response.body?.cancel();
     // Versions differ in what they answer to a wrong password.
     assertMatch(`${response.status}`, login ? /^40[17]$/ : /^407$/);
-    const error = await assertRejects(
-      () => http.fetch(`${nginx.origins.secure}/small`),
-      TypeError,
+    const error = await refusal(
+      http.fetch(`${nginx.origins.secure}/small`),
       login ? "it refused" : "it wants credentials",
     );
     assert(!Deno.inspect(error, { depth: 10 }).includes(PASSWORD));

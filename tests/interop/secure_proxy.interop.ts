@@ -1,9 +1,10 @@
-import { assert, assertEquals, assertRejects } from "@std/assert";
+import { assert, assertEquals } from "@std/assert";
 import { lines, Pool } from "../../mod.ts";
 import { tcp } from "../../transport/deno/mod.ts";
 import { createAuthority } from "../support/certificates.ts";
 import { freePort, startProgram } from "../support/programs.ts";
 import { echo, startServer } from "../support/servers.ts";
+import { refusal } from "../transport/http/http1/suite/rig.ts";
 import {
   CAP,
   client,
@@ -67,11 +68,7 @@ Deno.test("an https proxy forwards plain requests, if it is trusted", async () =
   await using nginx = await start();
   await using proxy = await startSecureProxy();
   await using wary = client({ proxy: { url: proxy.options.url } });
-  await assertRejects(
-    () => wary.fetch(`${nginx.origin}/text`),
-    TypeError,
-    "certificate",
-  );
+  await refusal(wary.fetch(`${nginx.origin}/text`), "certificate");
   await using http = client({ proxy: proxy.options });
   assert(await text(http.fetch(`${nginx.origin}/text`)) === TEXT);
   const log = await seen(nginx, 1);
