@@ -219,7 +219,7 @@ export class Http1Session {
     const used = reader?.push(bytes) ?? 0;
     if (reader && this.#upload?.release) {
       const { hasContinued, head } = reader.parser;
-      if (head ? head.status < 300 : hasContinued) this.#upload.release();
+      if (hasContinued || (head && head.status < 300)) this.#upload.release();
     }
     if (reader?.parser.isDone) this.#responseEnded(reader);
     if (used < bytes.length) {
@@ -298,6 +298,8 @@ export class Http1Session {
 
   #ring(time: number): void {
     if (this.#upload?.release) {
+      // The server has refused the body, though its response has yet to end.
+      if (this.#reader?.parser.head) return;
       return time < this.#continueDue
         ? this.#timer.ringBy(this.#continueDue)
         : this.#upload.release();

@@ -61,6 +61,33 @@ export function expectTests({ test, rig }: Suite): void {
     await r.assertNextOn(1);
   });
 
+  test("a refusal of Expect holds the body for as long as its own takes", async () => {
+    using time = new FakeTime();
+    await using r = await rig();
+    const fetching = r.fetch("/", post("a", EXPECT));
+    const peer = await r.server.peer();
+    const head = await peer.head();
+    await peer.write(CHUNKED.replace("200 OK", "403 Forbidden"));
+    const response = await fetching;
+    await advance(time, 2_000);
+    assertEquals(await plateau(() => peer.socket.bytesRead), head.length);
+    await peer.write(chunk("no") + chunk(""));
+    assertEquals([await response.text(), await peer.rest()], ["no", ""]);
+  });
+
+  test("a 100 lets the body go, even if an error's head comes with it", async () => {
+    using _time = new FakeTime();
+    await using r = await rig();
+    const text = r.text("/", post("a", EXPECT));
+    const peer = await r.server.peer();
+    const head = await peer.head();
+    await peer.write(
+      "HTTP/1.1 100 Continue\r\n\r\n" + CHUNKED.replace("200 OK", "400 Bad"),
+    );
+    await peer.write(chunk(await peer.body(head)) + chunk(""));
+    assertEquals(await text, "a");
+  });
+
   test("a 2xx in place of the 100 lets the body go", async () => {
     using _time = new FakeTime();
     await using r = await rig();
