@@ -256,6 +256,7 @@ export class Lifecycle {
       // A caller who waits for it has a timer that keeps the process alive.
       isInBackground: () =>
         slot.state === opening || slot.task?.name === "healthCheck",
+      connectTimeoutMs: this.#settings.connectTimeoutMs,
     };
     return slot.transport.connect(context);
   }

@@ -20,6 +20,8 @@ export interface PoolContext extends ConnectContext {
   isIdle?(): boolean;
   /** Whether the pool is opening or checking it, which must not delay an exit. */
   isInBackground?(): boolean;
+  /** The pool's, for a transport that later replaces its socket by itself. */
+  readonly connectTimeoutMs?: number;
 }
 
 /**

@@ -9,7 +9,7 @@ import type { Http1Session, Progress } from "./session.ts";
 export interface Http1Slot {
   session: Http1Session;
   readonly origin: OriginSettings;
-  open(signal: AbortSignal): Promise<Http1Session>;
+  reopen(signal: AbortSignal): Promise<Http1Session>;
 }
 
 /** One exchange of HTTP/1.1, which has its socket to itself. */
@@ -49,11 +49,11 @@ export class Http1Stream implements HttpStream, Progress {
 
   #sendOnNewSocket(message: Message, listener: ResponseListener): void {
     const request = this.#request;
-    const { session, open } = this.#slot;
+    const { session, reopen } = this.#slot;
     // Left open, it would be outside the cap, and its end would evict the slot.
     session.abort(new ConnectionClosedError("a new socket took its place"));
     const { signal } = this.#reopening = new AbortController();
-    open(signal).then((session) => {
+    reopen(signal).then((session) => {
       this.#reopening = undefined;
       if (signal.aborted) {
         session.abort(signal.reason);

@@ -1,4 +1,6 @@
 import { override, pickOptions } from "../../../internal/check.ts";
+import { within } from "../../../internal/within.ts";
+import { timedOut } from "../../../pool/lifecycle.ts";
 import type { Transport } from "../../../pool/transport.ts";
 import { serverOf } from "../../net/address.ts";
 import type { Network, OpenSocket } from "../../net/network.ts";
@@ -100,7 +102,9 @@ function originTransport(
   origin: SessionSettings,
 ): Transport<HttpConnection & { readonly http1: Http1Slot }> {
   return {
-    async connect({ signal, evict, watchSocket }: WatchedContext) {
+    async connect(context: WatchedContext) {
+      const { signal, evict, watchSocket, connectTimeoutMs: ms = Infinity } =
+        context;
       async function open(signal: AbortSignal): Promise<Http1Session> {
         const observer = observe(options, watchSocket?.(options.socketPath));
         try {
@@ -111,7 +115,10 @@ function originTransport(
           throw error;
         }
       }
-      const http1 = { session: await open(signal), origin, open };
+      // The pool times only the first connect.
+      const reopen = (signal: AbortSignal) =>
+        within(ms, () => timedOut("connect", ms), signal, open);
+      const http1 = { session: await open(signal), origin, reopen };
       const connection = fromStreams((each) => new Http1Stream(http1, each));
       return { ...connection, http1 };
     },

@@ -8,7 +8,7 @@ import type { TLSSocket } from "node:tls";
 import { ConnectError } from "../../../../../mod.ts";
 import { createAuthority } from "../../../../support/certificates.ts";
 import { streamOf } from "../../suite/rig.ts";
-import { echoing, MB, post, refusal, type Suite } from "./rig.ts";
+import { echoing, MB, post, refusal, reply, type Suite } from "./rig.ts";
 import { headerOf, type Received, startRawServer } from "./server.ts";
 
 function socketFile() {
@@ -131,6 +131,27 @@ export function routeTests({ test, rig }: Suite): void {
     });
     assertEquals(await r.text("https://app.test/a"), "/a");
     await refusal(r.fetch("https://other.test/"));
+  });
+
+  test("connectTimeoutMs bounds the connect that replaces a socket", async () => {
+    let lookups = 0;
+    await using r = await rig({
+      transport: {
+        resolve: () =>
+          lookups++ ? new Promise(() => {}) : Promise.resolve(["127.0.0.1"]),
+      },
+      client: { connectTimeoutMs: 500 },
+    });
+    const url = r.server.url.replace("127.0.0.1", "app.test");
+    // No retry fits in, or the pool's own connect would give the error.
+    const fetching = r.fetch(url, {
+      retry: { backoffMs: 10_000 },
+      timeoutMs: 4_000,
+    });
+    await (await r.server.peer()).answer(
+      reply("").replace("200 OK", "421 Misdirected Request"),
+    );
+    await refusal(fetching, "connect timed out after 500 ms");
   });
 
   test("resolve finds the address, and the name stays the URL's", async () => {
