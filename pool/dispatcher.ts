@@ -14,10 +14,12 @@ import type { Settings } from "./options.ts";
 import { Queue } from "./waiting/queue.ts";
 import { Waiter } from "./waiting/waiter.ts";
 import { Origins } from "./reporting/origins.ts";
+import type { CloseReason } from "./reporting/events.ts";
 import { Reporter } from "./reporting/reporter.ts";
 import { Reserve } from "./connecting/reserve.ts";
+import { Sharing } from "./shared/sharing.ts";
 import { Shutdown } from "./shutdown.ts";
-import { type Slot, Slots } from "./slots.ts";
+import { type Hold, type Holder, type Slot, Slots } from "./slots.ts";
 import { Steps } from "./steps.ts";
 import { supervise } from "./supervise.ts";
 import type { Source } from "./transport.ts";
@@ -38,6 +40,8 @@ export class Dispatcher {
   readonly #reserve: Reserve;
   readonly #admission: Admission;
   readonly #origins: Origins;
+  /** Set if callers share connections. */
+  readonly #sharing: Sharing | undefined;
   /** Whether the last dispatch had nothing to do but serve waiters. */
   #isPlain = false;
   #shutdown: Shutdown | undefined;
@@ -63,10 +67,13 @@ export class Dispatcher {
       (waiter, time) => this.#admission.timeOut(waiter, time),
       (waiter) => this.#admission.cancel(waiter, waiter.signal!.reason),
     );
+    slots.capacity = settings.maxLeasesPerConnection!;
+    if (slots.capacity > 1) this.#sharing = new Sharing(slots, steps);
     const reporter = this.reporter = new Reporter(
       settings,
       slots,
       queue,
+      this.#sharing,
       membership?.key,
     );
     const lifecycle = this.#lifecycle = new Lifecycle(
@@ -83,6 +90,7 @@ export class Dispatcher {
         calledOff: (slot) => hungWork.review(slot, now()),
         passed: (slot, wasChecked) => this.#passed(slot, wasChecked),
         evicted: (slot, cause) => this.#evicted(slot, cause),
+        resized: (slot) => this.#resized(slot),
         freed: (slot) => membership?.cap?.free(slot),
         strayed: () => membership?.onStray(),
       },
@@ -133,7 +141,7 @@ export class Dispatcher {
     }
     const time = now();
     const origin = this.#origins.forLease();
-    const lease = this.#leaseIdle(origin, false, time);
+    const lease = this.#leaseAtOnce(origin, false, time);
     if (lease && !signal) return Promise.resolve(lease);
     // Looking for an idle connection may have run the user's code.
     if (!lease) this.#checkMayAsk(signal);
@@ -149,7 +157,7 @@ export class Dispatcher {
 
   tryAcquire(): Lease<unknown> | undefined {
     if (this.#shutdown || this.#steps.isRunning) return undefined;
-    const lease = this.#leaseIdle(this.#origins.forLease(), true, now());
+    const lease = this.#leaseAtOnce(this.#origins.forLease(), true, now());
     if (!lease) this.#steps.run();
     return lease;
   }
@@ -168,22 +176,38 @@ export class Dispatcher {
   }
 
   /** The quick way, for a caller whom nobody is ahead of. */
-  #leaseIdle(
+  #leaseAtOnce(
     origin: Error | undefined,
     onlyReady: boolean,
     time: number,
   ): Lease<unknown> | undefined {
     this.#usedAt = time;
-    if (!this.#slots.idle.first || this.#queue.size > 0) return undefined;
+    if (this.#queue.size > 0) return undefined;
+    if (!this.#slots.idle.first && !this.#sharing?.next) return undefined;
     this.#steps.begin();
-    const slot = this.#nextIdle(onlyReady, time);
+    const slot = this.#nextSlot(onlyReady, time);
     // `isReusable` may have closed the pool.
-    const lease =
-      slot && !this.#shutdown && !this.#housekeeper.needsCheck(slot, time)
-        ? this.#lease(slot, origin, time, time)
-        : undefined;
+    const lease = slot && !this.#shutdown && !this.#needsCheck(slot, time)
+      ? this.#lease(slot, origin, time, time)
+      : undefined;
     this.#steps.end(time, this.#isSettled);
     return lease;
+  }
+
+  /** The least loaded connection that is fit for use, and has room. */
+  #nextSlot(onlyReady: boolean, time: number): Slot | undefined {
+    const sharing = this.#sharing;
+    if (!sharing) return this.#nextIdle(onlyReady, time);
+    const idle = this.#nextIdle(true, time);
+    if (idle) return idle;
+    for (let slot; (slot = sharing.next);) {
+      // `isReusable` may have had its last holder leave.
+      if (this.#housekeeper.isFit(slot, time) && slot === sharing.next) {
+        return slot;
+      }
+      sharing.refile(slot);
+    }
+    return onlyReady ? undefined : this.#nextIdle(false, time);
   }
 
   /**
@@ -191,15 +215,20 @@ export class Dispatcher {
    * need no check, so the newest may stand in for the one whose turn it is.
    */
   #nextIdle(onlyReady: boolean, time: number): Slot | undefined {
-    const { idle } = this.#slots;
     const isFifo = this.#settings.leaseOrder === "fifo";
-    for (let slot; (slot = isFifo ? idle.first : idle.last);) {
+    for (let slot; (slot = this.#slots.firstIdle(isFifo));) {
       if (onlyReady && this.#housekeeper.needsCheck(slot, time)) {
-        slot = idle.last!;
+        slot = this.#slots.firstIdle(false)!;
         if (this.#housekeeper.needsCheck(slot, time)) return undefined;
       }
-      if (this.#housekeeper.vet(slot, time)) return slot;
+      if (this.#housekeeper.vet(slot, time) && slot.capacity > 0) return slot;
     }
+  }
+
+  /** A connection that others hold is not checked. */
+  #needsCheck(slot: Slot, time: number): boolean {
+    return this.#housekeeper.needsCheck(slot, time) &&
+      slot.state === this.#slots.idle;
   }
 
   /** Whether a dispatch after a lease or a release would find nothing to do. */
@@ -211,9 +240,9 @@ export class Dispatcher {
   /** Serves whoever can be served. Every change ends here. */
   #dispatch(time: number): void {
     const connector = this.#connector;
-    if (this.#queue.size > 0) this.#serveFromIdle(time);
+    if (this.#queue.size > 0) this.#serveFromOpen(time);
     if (connector.outage.isOn) this.#followOutage(time);
-    if (this.#queue.size > 0) connector.openForWaiters(time);
+    if (this.#queue.size > 0) this.#openForWaiters(time);
     if (this.#slots.checking.first) connector.hungWork.trim();
     this.#housekeeper.trim();
     const { minIdle, maxIdle } = this.#settings;
@@ -221,7 +250,10 @@ export class Dispatcher {
       !this.#reserve.isWarming && !this.#slots.checking.first;
     if (this.#shutdown) {
       // A closing pool connects only for those who still wait.
-      if (this.#queue.size === 0) connector.outage.end();
+      if (this.#queue.size === 0) {
+        connector.outage.end();
+        this.#sharing?.timer.cancel();
+      }
       return this.#shutdown.advance();
     }
     if (this.#reserve.isWarming) this.#reserve.advanceWarmups();
@@ -237,20 +269,26 @@ export class Dispatcher {
     this.#reserve.afterFailure(verdict, time);
   }
 
-  #serveFromIdle(time: number): void {
-    const { idle, expectedChecks } = this.#slots;
+  #serveFromOpen(time: number): void {
+    const slots = this.#slots;
     const queue = this.#queue;
-    const housekeeper = this.#housekeeper;
-    while (idle.first && queue.size > 0) {
-      const slot = this.#nextIdle(
-        expectedChecks.size >= queue.size,
-        time,
-      );
+    while (queue.size > 0 && (slots.idle.first || this.#sharing?.next)) {
+      const hasChecks =
+        slots.expectedChecks.size >= slots.neededFor(queue.size);
+      const slot = this.#nextSlot(hasChecks, time);
       const waiter = queue.next(time);
       if (!slot || !waiter) return;
-      if (housekeeper.needsCheck(slot, time)) housekeeper.check(slot, time);
+      if (this.#needsCheck(slot, time)) this.#housekeeper.check(slot, time);
       else this.#serve(waiter, slot, time);
     }
+  }
+
+  #openForWaiters(time: number): void {
+    const connector = this.#connector;
+    connector.openForWaiters(time);
+    // A holder may stay for hours on a connection that takes no other.
+    const isStarved = this.#sharing?.isStarved(this.#queue.busySince, time);
+    if (isStarved && connector.mayOverflow) connector.open();
   }
 
   #opened(slot: Slot): void {
@@ -259,9 +297,10 @@ export class Dispatcher {
     this.#connector.hungWork.noteConnect(slot, time);
     // Calling off other connects has run the user's code.
     if (slot.state !== this.#slots.opening) return;
-    const waiter = this.#queue.next(time);
+    this.#slots.capacity = slot.capacity || this.#slots.capacity;
+    const waiter = slot.capacity > 0 && this.#queue.next(time);
     if (waiter) this.#serve(waiter, slot, time);
-    else if (this.#slots.open >= this.#settings.maxConnections) {
+    else if (this.#slots.staying >= this.#settings.maxConnections) {
       this.#lifecycle.close(slot, "excess");
     } else {
       slot.since = slot.checkedAt = slot.idleFrom = time;
@@ -280,7 +319,7 @@ export class Dispatcher {
 
   /** Gives a connection that needs no check to the first waiter, if any. */
   #offer(slot: Slot, time: number): void {
-    const waiter = this.#queue.next(time);
+    const waiter = slot.capacity > 0 && this.#queue.next(time);
     if (waiter) this.#serve(waiter, slot, time);
     else this.#housekeeper.makeIdle(slot);
   }
@@ -299,9 +338,11 @@ export class Dispatcher {
     askedAt: number,
     time: number,
   ): Lease<unknown> {
-    const lease = slot.lease = new SlotLease(slot, this.#lessor);
     slot.uses++;
-    this.#housekeeper.makeLeased(slot, origin, time);
+    const lease = this.#sharing
+      ? this.#share(slot, origin, time)
+      : slot.lease = new SlotLease(slot, this.#lessor);
+    if (!this.#sharing) this.#housekeeper.makeLeased(slot, origin, time);
     this.reporter.counters.acquired++;
     const connectionId = slot.id;
     this.reporter.emit?.({
@@ -312,26 +353,80 @@ export class Dispatcher {
     return lease;
   }
 
+  #share(slot: Slot, origin: Error | undefined, time: number): Lease<unknown> {
+    if (!slot.holders?.first) {
+      this.#housekeeper.makeLeased(slot, undefined, time);
+    }
+    // Now and not at a release, so that it is seen to drain.
+    if (slot.uses >= this.#settings.maxUses) slot.retire("maxUses");
+    const holder = this.#sharing!.join(slot, origin, time);
+    this.#housekeeper.timeLease(slot, holder);
+    return holder.lease = new SlotLease(holder, this.#sharedLessor);
+  }
+
   // Release
 
   readonly #lessor: Lessor<Slot> = {
-    leaked: (slot, origin) => this.reporter.leak(slot, origin, now()),
+    isShared: false,
+    leaked: (slot, origin) =>
+      this.reporter.leak(slot, origin, now() - slot.since),
     isSound: (slot) =>
       slot.retired?.reason !== "evicted" && this.#lifecycle.isReusable(slot),
     ended: (slot, outcome) => {
       const time = this.#usedAt = now();
       const isOutermost = this.#steps.begin();
-      this.#release(slot, outcome, time);
+      this.#release(slot, slot, outcome, time);
       if (isOutermost) this.#steps.end(time, this.#isSettled);
     },
   };
 
-  #release(slot: Slot, outcome: Outcome, time: number): void {
+  readonly #sharedLessor: Lessor<Holder> = {
+    isShared: true,
+    leaked: ({ slot, since }, origin) =>
+      this.reporter.leak(slot, origin, now() - since),
+    isSound: ({ slot }) => this.#lessor.isSound(slot),
+    ended: (holder, outcome) => {
+      const time = this.#usedAt = now();
+      const isOutermost = this.#steps.begin();
+      this.#sharing!.leave(holder);
+      if (holder.slot.holders!.first) this.#leave(holder, outcome, time);
+      else this.#release(holder.slot, holder, outcome, time);
+      if (isOutermost) this.#steps.end(time, this.#isSettled);
+    },
+  };
+
+  /** Ends a lease on a connection that others still hold. */
+  #leave(holder: Holder, outcome: Outcome, time: number): void {
+    const { slot } = holder;
+    const { share } = this.#connector;
+    this.supervisor?.leaseEnded(holder.lease!);
+    holder.lease = undefined;
+    this.#slots.releasedAt = time;
+    // It may never be idle, and so must drain to make way for another key.
+    if (!slot.retired && share?.cap.yields(share, slot)) {
+      this.#drain(slot, "displaced");
+    }
+    const heldMs = time - holder.since;
+    this.reporter.emit?.({
+      type: "release",
+      connectionId: slot.id,
+      heldMs,
+      outcome,
+    });
+  }
+
+  /** Retires a connection, and leaves its holders in peace. */
+  #drain(slot: Slot, reason: CloseReason, cause?: unknown): void {
+    slot.retire(reason, cause);
+    this.#sharing?.refile(slot);
+  }
+
+  #release(slot: Slot, hold: Hold, outcome: Outcome, time: number): void {
     const slots = this.#slots;
     const housekeeper = this.#housekeeper;
-    const heldMs = time - slot.since;
-    this.supervisor?.leaseEnded(slot.lease!);
-    slot.lease = slot.origin = undefined;
+    const heldMs = time - hold.since;
+    this.supervisor?.leaseEnded(hold.lease!);
+    hold.lease = hold.origin = undefined;
     slot.since =
       slot.checkedAt =
       slot.idleFrom =
@@ -372,11 +467,18 @@ export class Dispatcher {
 
   #evicted(slot: Slot, cause: unknown): void {
     const { leased, idle } = this.#slots;
-    slot.retire("evicted", cause);
+    this.#drain(slot, "evicted", cause);
     // A holder is left in peace, and a connect fails by itself when it ends.
     if (slot.state === leased || slot.task?.name === "connect") return;
     if (slot.state === idle) this.#reserve.noteDeath(slot, now());
     this.#lifecycle.close(slot, "evicted", cause);
+  }
+
+  #resized(slot: Slot): void {
+    if (slot.isOpen) {
+      this.#slots.capacity = slot.capacity || this.#slots.capacity;
+    }
+    this.#sharing?.refile(slot);
   }
 
   // The pool as a whole
@@ -398,7 +500,7 @@ export class Dispatcher {
   invalidate(): void {
     this.#steps.run(() => {
       for (const slot of this.#slots.leased.toArray()) {
-        slot.retire("invalidated");
+        this.#drain(slot, "invalidated");
       }
       this.#lifecycle.closeUnleased("invalidated");
     });
@@ -440,7 +542,7 @@ export class Dispatcher {
    */
   #run(slot: Slot, work: () => Promise<void>, isForOthers: boolean): void {
     const isOwn = !isForOthers || this.#isStartingWarmup ||
-      (this.#admission.isJoining && this.#queue.size === this.#slots.expected);
+      (this.#admission.isJoining && this.#connector.lack === 0);
     if (this.supervisor) {
       this.supervisor.run(work, this.#lifecycle.watch(slot, work));
     } else if (isOwn) work();
@@ -452,6 +554,7 @@ export class Dispatcher {
       ...this.#slots.list(),
       this.#reserve,
       this.#connector.outage,
+      this.#sharing ?? [],
       this.#shutdown?.grace ?? [],
     ];
     return owners.flat().map(({ timer }) => timer)

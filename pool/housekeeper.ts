@@ -4,7 +4,7 @@ import { SlotLease } from "./lease.ts";
 import type { Lifecycle } from "./lifecycle.ts";
 import type { Settings } from "./options.ts";
 import type { Reporter } from "./reporting/reporter.ts";
-import type { Slot, Slots } from "./slots.ts";
+import { type Hold, holdsOf, type Slot, type Slots } from "./slots.ts";
 
 /** A timer that is later than this shows that the process was frozen. */
 const FROZEN_MS = 1_000;
@@ -52,7 +52,9 @@ export class Housekeeper {
       slot.retire("idleTimeout");
     } else if (!this.#lifecycle.isReusable(slot)) slot.retire("notReusable");
     // Last, since `isReusable` may have resized the pool.
-    else if (slots.open > this.#settings.maxConnections) slot.retire("excess");
+    else if (slots.staying > this.#settings.maxConnections) {
+      slot.retire("excess");
+    }
     return !slot.retired;
   }
 
@@ -103,15 +105,22 @@ export class Housekeeper {
     this.#slots.move(slot, this.#slots.leased);
     slot.since = time;
     slot.origin = origin;
-    if (this.#timesLeases) slot.timer.ringBy(this.#leaseDue(slot));
     slot.leaseHooks?.leased(slot.connection);
+    this.timeLease(slot, slot);
+  }
+
+  timeLease(slot: Slot, hold: Hold): void {
+    if (this.#timesLeases) slot.timer.ringBy(this.#leaseDue(hold));
   }
 
   /** Acts on what is due, and sets the slot's timer for what is not. */
   ring(slot: Slot, time: number): void {
     const { idle, leased } = this.#slots;
     if (slot.state === idle) return this.#ringIdle(slot, time);
-    if (slot.state === leased) return this.#ringLeased(slot, time);
+    if (slot.state === leased) {
+      for (const hold of holdsOf(slot)) this.#ringLeased(slot, hold, time);
+      return;
+    }
     if (time >= slot.due) return this.#lifecycle.timeOut(slot);
     this.#hungWork.review(slot, time);
     slot.timer.ringBy(slot.due);
@@ -159,18 +168,18 @@ export class Housekeeper {
     slot.idleFrom -= ms;
   }
 
-  #ringLeased(slot: Slot, time: number): void {
+  #ringLeased(slot: Slot, hold: Hold, time: number): void {
     const { leakWarningMs, maxLeaseMs } = this.#settings;
-    const { origin, lease, since } = slot;
+    const { origin, lease, since } = hold;
+    // A listener may have ended it, when it heard of another.
+    if (!lease) return;
     if (origin && time >= since + leakWarningMs) {
-      slot.origin = undefined;
-      this.#reporter.leak(slot, origin, time);
-      if (slot.lease !== lease) return;
+      hold.origin = undefined;
+      this.#reporter.leak(slot, origin, time - since);
+      if (hold.lease !== lease) return;
     }
-    if (time < since + maxLeaseMs) {
-      return slot.timer.ringBy(this.#leaseDue(slot));
-    }
-    SlotLease.revoke(lease!, "maxLease", `after maxLeaseMs (${maxLeaseMs} ms)`);
+    if (time < since + maxLeaseMs) return this.timeLease(slot, hold);
+    SlotLease.revoke(lease, "maxLease", `after maxLeaseMs (${maxLeaseMs} ms)`);
   }
 
   #idleDue(slot: Slot): number {
@@ -183,9 +192,8 @@ export class Housekeeper {
     );
   }
 
-  #leaseDue(slot: Slot): number {
+  #leaseDue({ since, origin }: Hold): number {
     const { leakWarningMs, maxLeaseMs } = this.#settings;
-    return slot.since +
-      (slot.origin ? Math.min(leakWarningMs, maxLeaseMs) : maxLeaseMs);
+    return since + (origin ? Math.min(leakWarningMs, maxLeaseMs) : maxLeaseMs);
   }
 }

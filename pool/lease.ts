@@ -6,7 +6,7 @@ import type { CloseReason } from "./reporting/events.ts";
 import { leaseHooksOf, type Transport } from "./transport.ts";
 
 /**
- * The sole right to use one connection, until it is given back. Declare it with
+ * The right to use one connection, until it is given back. Declare it with
  * `using`, and it is released at the end of the block.
  */
 export interface Lease<C> extends Disposable {
@@ -18,7 +18,7 @@ export interface Lease<C> extends Disposable {
   /** Gives the connection back. It does nothing once the lease has ended. */
   release(): void;
   /**
-   * Has the connection closed. It does nothing once the lease has ended.
+   * Has the connection closed, once any other holders have left. It does nothing once the lease has ended.
    * `reason` becomes the `cause` of the close event.
    */
   discard(reason?: unknown): void;
@@ -26,6 +26,7 @@ export interface Lease<C> extends Disposable {
    * Takes the connection out of the pool for good, and frees its slot. Closing
    * it is then up to you.
    * @throws {LeaseError} Once the lease has ended.
+   * @throws {TypeError} In a pool that shares its connections.
    */
   detach(): C;
 }
@@ -41,6 +42,7 @@ interface Held {
 
 /** What a lease can tell its pool. */
 export interface Lessor<S extends Held = Held> {
+  readonly isShared: boolean;
   ended(slot: S, outcome: Outcome): void;
   leaked(slot: S, origin: Error): void;
   /** Whether its connection is alive, with nothing unread. */
@@ -78,6 +80,9 @@ export class SlotLease implements Lease<unknown> {
 
   detach(): unknown {
     const { connection } = this;
+    if (this.#lessor.isShared) {
+      throw new TypeError("Cannot detach a connection that callers share");
+    }
     this.#end("detached", "detached");
     return connection;
   }
@@ -122,10 +127,12 @@ export class SlotLease implements Lease<unknown> {
     return own.#slot !== undefined && own.#lessor.isSound(own.#slot);
   }
 
-  /** Whether the transport says that its connection is unharmed by `error`. */
+  /** Whether its connection is unharmed by `error`. A shared one is, by default. */
   static survives(lease: Lease<unknown>, error: unknown): boolean {
-    const slot = (lease as SlotLease).#slot;
-    const answer = slot?.transport.survives?.(slot.connection, error);
+    const own = lease as SlotLease;
+    const slot = own.#slot;
+    if (!slot?.transport.survives) return own.#lessor.isShared;
+    const answer = slot.transport.survives(slot.connection, error);
     return Boolean(atOnce("survives", answer));
   }
 

@@ -1,4 +1,4 @@
-import { atOnce } from "../internal/check.ts";
+import { atOnce, check, limit } from "../internal/check.ts";
 import type { ConnectError } from "./errors.ts";
 import type { CloseReason } from "./reporting/events.ts";
 import type { Settings } from "./options.ts";
@@ -12,6 +12,8 @@ import { leaseHooksOf, type PoolContext, type Source } from "./transport.ts";
 const LIFETIME_JITTER = 0.05;
 /** How long work that hung may take to stop. Its peer is unlikely to answer. */
 const HUNG_CLOSE_MS = 500;
+
+const CAPACITY = limit(0);
 
 type Hooks = readonly ("reset" | "healthCheck")[];
 
@@ -27,6 +29,8 @@ export interface Outcomes {
   /** `wasChecked` is false when the connection was only reset. */
   passed(slot: Slot, wasChecked: boolean): void;
   evicted(slot: Slot, cause: unknown): void;
+  /** Its peer has said how many holders it may have. */
+  resized(slot: Slot): void;
   freed(slot: Slot): void;
   /** A connect has ended after losing its slot. */
   strayed(): void;
@@ -248,8 +252,15 @@ export class Lifecycle {
 
   #connect(slot: Slot, signal: AbortSignal): unknown {
     const { idle, opening } = this.#slots;
+    const most = slot.capacity = this.#settings.maxLeasesPerConnection!;
     const context: PoolContext = {
       signal,
+      isShared: most > 1,
+      setCapacity: (n: number) => {
+        check("set capacity", "n", n, CAPACITY);
+        slot.capacity = Math.min(n, most);
+        this.#steps.run(() => this.#outcomes.resized(slot));
+      },
       evict: (cause) =>
         this.#steps.run(() => this.#outcomes.evicted(slot, cause)),
       isIdle: () => slot.state === idle,

@@ -31,6 +31,11 @@ export interface PoolOptions<C = unknown> {
    */
   maxConnections?: number;
   /**
+   * How many callers may hold one connection at once. By default the transport's
+   * `capacity`, or 1.
+   */
+  maxLeasesPerConnection?: number;
+  /**
    * Idle connections to keep ready, from the first acquire or warm-up on.
    * @default {0}
    */
@@ -57,7 +62,10 @@ export interface PoolOptions<C = unknown> {
    * @default {"fail"}
    */
   timeoutAction?: "fail" | "new";
-  /** How far `"new"` may go beyond the cap. By default, as far as the cap. */
+  /**
+   * How far `"new"`, or the replacement of a shared connection that is slow to
+   * drain, may go beyond the cap. By default, as far as the cap.
+   */
   maxOverflow?: number;
   /**
    * The longest that `connect` and `setup` may take together.
@@ -194,6 +202,7 @@ export interface CloseOptions {
 export const POOL_RULES: Rules<PoolOptions> = {
   name: STRING,
   maxConnections: limit(1),
+  maxLeasesPerConnection: limit(1),
   minIdle: integer(0, Infinity),
   maxIdle: limit(0),
   maxPending: limit(0),

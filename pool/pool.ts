@@ -25,8 +25,8 @@ import type { PoolStats } from "./reporting/stats.ts";
 import { checkTransport, type Transport } from "./transport.ts";
 
 /**
- * Lends out the connections of a {@linkcode Transport}, each to one caller at a
- * time, and never loses a slot.
+ * Lends out the connections of a {@linkcode Transport}, by default each to one
+ * caller at a time, and never loses a slot.
  *
  * @example
  * ```ts
@@ -53,6 +53,11 @@ export class Pool<C> implements AsyncDisposable {
   constructor(transport: Transport<C>, options: PoolOptions<C> = {}) {
     checkTransport(transport);
     const settings = this.#settings = toSettings(options);
+    // Finite, so that it divides.
+    settings.maxLeasesPerConnection = Math.min(
+      settings.maxLeasesPerConnection ?? transport.capacity ?? 1,
+      2 ** 30,
+    );
     const membership = (options as { [MEMBERSHIP]?: Membership })[MEMBERSHIP];
     const source = { transport, setup: settings.setup };
     this.#dispatcher = new Dispatcher(

@@ -3,7 +3,7 @@ import { SlotLease } from "./lease.ts";
 import type { Lifecycle } from "./lifecycle.ts";
 import type { Queue } from "./waiting/queue.ts";
 import type { Reporter } from "./reporting/reporter.ts";
-import type { Slots } from "./slots.ts";
+import { holdsOf, type Slots } from "./slots.ts";
 import type { Steps } from "./steps.ts";
 
 /** Closes a pool: first its waiters go, then its connections. */
@@ -51,9 +51,11 @@ export class Shutdown {
     );
     for (const slot of this.#slots.leased.toArray()) {
       slot.retire("poolClosed");
-      if (!slot.lease) continue;
-      const error = this.#reporter.closedError("keep a lease of");
-      SlotLease.revoke(slot.lease, "poolClosed", "when the pool closed", error);
+      for (const { lease } of holdsOf(slot)) {
+        if (!lease) continue;
+        const error = this.#reporter.closedError("keep a lease of");
+        SlotLease.revoke(lease, "poolClosed", "when the pool closed", error);
+      }
     }
   }
 }

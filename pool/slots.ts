@@ -2,6 +2,7 @@ import { clock } from "../internal/clock.ts";
 import type { CloseReason } from "./reporting/events.ts";
 import type { SlotLease } from "./lease.ts";
 import { type Link, List } from "../internal/list.ts";
+import type { Seat } from "./shared/loads.ts";
 import { Timer } from "../internal/timer.ts";
 import type { LeaseHooks, Transport } from "./transport.ts";
 
@@ -51,6 +52,11 @@ export class Slot implements Link<Slot> {
   work: unknown = undefined;
   /** Set once it must not be used again. */
   retired: { reason: CloseReason; cause: unknown } | undefined = undefined;
+  /** The most holders that it may have now. */
+  capacity = 1;
+  /** In a pool that shares, these two stand in for `lease` and `origin`. */
+  holders: List<Holder> | undefined = undefined;
+  seat: Seat<Slot> | undefined = undefined;
   lease: SlotLease | undefined = undefined;
   /** Where its lease was acquired, until that has been reported as a leak. */
   origin: Error | undefined = undefined;
@@ -64,6 +70,42 @@ export class Slot implements Link<Slot> {
   retire(reason: CloseReason, cause?: unknown): void {
     this.retired ??= { reason, cause };
   }
+}
+
+/** One lease on a shared connection. */
+export class Holder implements Link<Holder> {
+  previous: Holder | undefined = undefined;
+  next: Holder | undefined = undefined;
+  readonly slot: Slot;
+  readonly since: number;
+  lease: SlotLease | undefined = undefined;
+  origin: Error | undefined;
+
+  constructor(slot: Slot, origin: Error | undefined, time: number) {
+    this.slot = slot;
+    this.origin = origin;
+    this.since = time;
+  }
+
+  get connection(): unknown {
+    return this.slot.connection;
+  }
+
+  get transport(): Transport<unknown> {
+    return this.slot.transport;
+  }
+
+  retire(reason: CloseReason, cause?: unknown): void {
+    this.slot.retire(reason, cause);
+  }
+}
+
+/** Where a lease is recorded. */
+export type Hold = Slot | Holder;
+
+/** A copy of the records of a leased slot's leases, oldest first. */
+export function holdsOf(slot: Slot): Hold[] {
+  return slot.holders?.toArray() ?? [slot];
 }
 
 export interface Task {
@@ -90,6 +132,10 @@ export class Slots {
   readonly expectedChecks = new Set<Slot>();
   /** Closing slots whose connect has not ended yet. */
   readonly calledOff = new Set<Slot>();
+  /** Shared connections that are retired, and still have holders. */
+  readonly draining = new Set<Slot>();
+  /** How many callers a new connection is likely to take. */
+  capacity = 1;
   /** When a lease last ended. */
   releasedAt = 0;
 
@@ -103,12 +149,29 @@ export class Slots {
     return this.idle.size + this.checking.size + this.leased.size;
   }
 
+  /** Open connections that are not on their way out. */
+  get staying(): number {
+    return this.open - this.draining.size;
+  }
+
+  /** The connections that it takes to serve so many callers. */
+  neededFor(callers: number): number {
+    return Math.ceil(callers / this.capacity);
+  }
+
   get total(): number {
     return this.opening.size + this.open + this.closing.size;
   }
 
   get expected(): number {
     return this.expectedConnects.size + this.expectedChecks.size;
+  }
+
+  /** The oldest or the newest idle connection whose peer allows a holder. */
+  firstIdle(isOldest: boolean): Slot | undefined {
+    let slot = isOldest ? this.idle.first : this.idle.last;
+    while (slot?.capacity === 0) slot = isOldest ? slot.next : slot.previous;
+    return slot;
   }
 
   /** Puts `slot` in a state, or with `undefined` takes it out of the pool. */

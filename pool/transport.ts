@@ -1,4 +1,4 @@
-import { check, FUNCTION, withMethods } from "../internal/check.ts";
+import { check, FUNCTION, limit, withMethods } from "../internal/check.ts";
 
 /** What a pool gives to {@linkcode Transport.connect}. */
 export interface ConnectContext {
@@ -12,10 +12,18 @@ export interface ConnectContext {
    * connection is closed at once, and a leased one when its lease ends.
    */
   evict(reason?: unknown): void;
+  /**
+   * `setCapacity(n)` tells the pool, at any time, how many callers the peer lets
+   * share this connection, 0 included. A pool always gives it. It is declared as a
+   * pattern so that a context which is made by hand may leave it out.
+   */
+  [setCapacity: `setCapacity${string}`]: (n: number) => void;
 }
 
 /** What the library's own transports are told besides. */
 export interface PoolContext extends ConnectContext {
+  /** Whether several callers may hold the connection at once. */
+  readonly isShared?: boolean;
   /** Whether the connection lies unused, so that its input is for nobody. */
   isIdle?(): boolean;
   /** Whether the pool is opening or checking it, which must not delay an exit. */
@@ -40,6 +48,11 @@ export interface PoolContext extends ConnectContext {
  * ```
  */
 export interface Transport<C> {
+  /**
+   * For a protocol that multiplexes: how many callers may hold one connection,
+   * unless the pool's `maxLeasesPerConnection` says.
+   */
+  readonly capacity?: number;
   /** Opens one connection. */
   connect(context: ConnectContext): C | Promise<C>;
   /** Closes a connection, and is awaited. It is called once for each. */
@@ -86,6 +99,9 @@ const TRANSPORT = withMethods(
 
 export function checkTransport<C>(transport: Transport<C>): void {
   check("create pool", "transport", transport, TRANSPORT);
+  if (transport.capacity !== undefined) {
+    check("create pool", "transport.capacity", transport.capacity, limit(1));
+  }
   for (const name of ["isReusable", "survives"] as const) {
     if (transport[name] === undefined) continue;
     check("create pool", `transport.${name}`, transport[name], FUNCTION);

@@ -54,16 +54,17 @@ export class Connector {
 
   /** The usual case under load, in which only a release can help a waiter. */
   get isAllLeased(): boolean {
-    return this.#slots.leased.size >= this.#settings.maxConnections;
+    const { maxConnections, maxLeasesPerConnection } = this.#settings;
+    return this.#slots.leased.size >= maxConnections &&
+      maxLeasesPerConnection === 1;
   }
 
   /** Under a shared cap, the cap decides whose turn it is to connect. */
   openForWaiters(time: number): void {
-    const slots = this.#slots;
     if (this.isAllLeased) return;
     for (;;) {
       while (!this.share && this.#wanted > 0) this.open();
-      if (this.#queue.size <= slots.expected || !this.#isFull) return;
+      if (this.lack <= 0 || !this.#isFull) return;
       const slot = this.hungWork.nextToGiveUp(time, !!this.share?.cap.isFull);
       if (!slot) return;
       // Another key, whose server may answer, has the better use for the slot.
@@ -78,6 +79,12 @@ export class Connector {
       (this.share?.cap.hasRoom ?? true);
   }
 
+  /** Whether one may start beyond the cap, as far as `maxOverflow` allows. */
+  get mayOverflow(): boolean {
+    const { maxOverflow, maxConnections } = this.#settings;
+    return this.mayOpen(maxOverflow ?? maxConnections);
+  }
+
   /** Takes a slot and starts its connect. */
   open(): void {
     const slot = new Slot(now(), this.#ring);
@@ -90,23 +97,29 @@ export class Connector {
   /** Closes what is over the cap and not leased, the least needed first. */
   shrink(): void {
     const { opening, idle } = this.#slots;
-    while (this.#slots.open + opening.size > this.#settings.maxConnections) {
+    while (this.#slots.staying + opening.size > this.#settings.maxConnections) {
       const slot = opening.first?.isExpected ? opening.last : opening.first;
       if (!slot && !idle.first) return;
       this.#lifecycle.close(slot ?? idle.first!, "excess");
     }
   }
 
-  /** Connects and checks that waiters count on, and slots being cleared for them. */
+  /** Connections that waiters need, beyond those being opened or checked for them. */
+  get lack(): number {
+    return this.#slots.neededFor(this.#queue.size) - this.#slots.expected;
+  }
+
+  /** Waiters for whom a connection is being opened or checked, or a slot cleared. */
   get underWay(): number {
-    return this.#slots.expected + this.#incoming;
+    return (this.#slots.expected + this.#incoming) * this.#slots.capacity;
   }
 
   /** Waiters for whom nothing is under way, and no slot is free. */
   get unprovided(): number {
     const free = this.share?.cap.isFull ? 0 : this.#room - this.#incoming;
     // Only a pause, or `maxConnecting`, leaves a slot free while someone waits.
-    return this.#queue.size - this.underWay - Math.max(free, 0);
+    return this.#queue.size - this.underWay -
+      Math.max(free, 0) * this.#slots.capacity;
   }
 
   /** Waiters who can be served only after someone else's release. */
@@ -116,7 +129,8 @@ export class Connector {
     const prospects = Math.min(reach, this.#settings.maxConnections) -
       leased.size;
     return this.#queue.size -
-      Math.max(prospects, opening.size + expectedChecks.size);
+      Math.max(prospects, opening.size + expectedChecks.size) *
+        this.#slots.capacity;
   }
 
   /** For an error: what holds callers up that the pool's own counts do not show. */
@@ -129,8 +143,7 @@ export class Connector {
 
   /** Connects that waiters need, and that this pool may start now. */
   get #wanted(): number {
-    const lack = this.#queue.size - this.#slots.expected;
-    return Math.min(lack, this.#room, this.#pace);
+    return Math.min(this.lack, this.#room, this.#pace);
   }
 
   /** How many connects may start now. A server in trouble gets one at a time. */

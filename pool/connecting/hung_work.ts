@@ -125,7 +125,7 @@ export class HungWork {
   /** Stops counting on checks that have outlasted their callers. */
   trim(): void {
     const { expectedChecks } = this.#slots;
-    while (expectedChecks.size > this.#queue.size) {
+    while (expectedChecks.size > this.#slots.neededFor(this.#queue.size)) {
       this.#slots.setExpected(expectedChecks.values().next().value!, false);
     }
   }

@@ -52,7 +52,7 @@ export class Reserve {
   refill(waiting: number, time: number): void {
     const slots = this.#slots;
     const { minIdle, maxConnections } = this.#settings;
-    let lack = minIdle + waiting -
+    let lack = minIdle + slots.neededFor(waiting) -
       (slots.open - slots.leased.size + slots.opening.size);
     for (; lack > 0 && slots.total < maxConnections; lack--) {
       if (this.#isStopped) return;

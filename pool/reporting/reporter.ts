@@ -30,6 +30,7 @@ export class Reporter {
   readonly #settings: Settings;
   readonly #slots: Slots;
   readonly #queue: { readonly size: number };
+  readonly #sharing: { readonly leases: number } | undefined;
   /** Kept here, since a probe holds it only weakly. */
   readonly #view: PoolView | undefined;
   readonly #watcher: PoolWatcher | undefined;
@@ -41,8 +42,10 @@ export class Reporter {
     settings: Settings,
     slots: Slots,
     queue: { readonly size: number },
+    sharing: { readonly leases: number } | undefined,
     key: unknown,
   ) {
+    this.#sharing = sharing;
     this.#settings = settings;
     this.#slots = slots;
     this.#queue = queue;
@@ -70,14 +73,14 @@ export class Reporter {
       total,
       idle: idle.size,
       leased: leased.size,
+      leases: this.#sharing?.leases ?? leased.size,
       connecting: opening.size + checking.size,
       closing: closing.size,
       pending: this.#queue.size,
     };
   }
 
-  leak(slot: Slot, origin: Error, time: number): void {
-    const heldMs = time - slot.since;
+  leak(slot: Slot, origin: Error, heldMs: number): void {
     const stack = (origin.stack ?? "").replace(/^Error.*\n/, "");
     this.emit?.({ type: "leak", connectionId: slot.id, heldMs, stack });
     // A metric has no room for the stack.
@@ -121,22 +124,33 @@ export class Reporter {
     return new PoolClosedError(`Cannot ${action} ${this.#label}: it is closed`);
   }
 
+  get #oldestLease(): number {
+    const { leased } = this.#slots;
+    if (!this.#sharing) return leased.first!.since;
+    return leased.toArray().reduce(
+      (since, { holders }) => Math.min(since, holders?.first?.since ?? since),
+      Infinity,
+    );
+  }
+
   get #label(): string {
     const { name } = this.#settings;
     return name === undefined ? "pool" : `pool ${quote(name)}`;
   }
 
   #explain(problem: string, note: string): string {
-    const { opening, checking, leased, closing } = this.#slots;
+    const { opening, checking, leased, closing, draining } = this.#slots;
     const failure = this.#lastFailure;
     const facts = [
       problem,
       `${leased.size} of ${this.#settings.maxConnections} leased`,
+      this.#sharing && `${this.#sharing.leases} leases`,
+      draining.size && `${draining.size} draining`,
       opening.size && `${opening.size} connecting${hangNote(opening)}`,
       checking.size && `${checking.size} being checked${hangNote(checking)}`,
       closing.size && `${closing.size} closing`,
       `${this.#queue.size} waiting`,
-      leased.first && `oldest lease ${showMs(now() - leased.first.since)}`,
+      leased.first && `oldest lease ${showMs(now() - this.#oldestLease)}`,
       note,
       failure &&
       `last connect error ${showMs(now() - failure.time)} ago: ` +

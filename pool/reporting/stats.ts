@@ -6,6 +6,8 @@ export interface PoolStats {
   idle: number;
   /** Connections that callers hold. */
   leased: number;
+  /** Leases that are out: more than `leased` if callers share connections. */
+  leases: number;
   /** Connections on their way to being ready: being opened, reset or checked. */
   connecting: number;
   /** Connections being closed, and connects that were called off. */
@@ -29,6 +31,7 @@ export function emptyStats(): PoolStats {
     total: 0,
     idle: 0,
     leased: 0,
+    leases: 0,
     connecting: 0,
     closing: 0,
     pending: 0,

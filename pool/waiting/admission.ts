@@ -97,10 +97,8 @@ export class Admission {
 
   /** Opens an extra connection for a caller, if `timeoutAction` allows. */
   #overflow(waiter: Waiter, time: number): void {
-    const { timeoutAction, maxOverflow, maxConnections } = this.#settings;
     if (
-      timeoutAction === "fail" ||
-      !this.#connector.mayOpen(maxOverflow ?? maxConnections)
+      this.#settings.timeoutAction === "fail" || !this.#connector.mayOverflow
     ) {
       return this.#fail(waiter, time);
     }

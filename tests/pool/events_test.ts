@@ -27,6 +27,7 @@ Deno.test("events and stats tell the life of a connection", async () => {
     total: 0,
     idle: 0,
     leased: 0,
+    leases: 0,
     connecting: 0,
     closing: 0,
     pending: 0,

@@ -134,6 +134,7 @@ function auditStats(records: Records, census: Census): void {
     total: Math.min(Math.max(stats.total, least), most),
     idle: census.idle.length,
     leased: census.leased.length,
+    leases: census.leased.length,
     connecting: census.opening.length + census.inHook.length,
     closing: stats.total - census.live.length,
     pending: census.waiting.length,
