@@ -11,6 +11,7 @@ import { type Lease, type Lessor, type Outcome, SlotLease } from "./lease.ts";
 import { Lifecycle } from "./lifecycle.ts";
 import type { Membership } from "./membership.ts";
 import type { Settings } from "./options.ts";
+import { Picker } from "./picker.ts";
 import { Queue } from "./waiting/queue.ts";
 import { Waiter } from "./waiting/waiter.ts";
 import { Origins } from "./reporting/origins.ts";
@@ -36,6 +37,7 @@ export class Dispatcher {
   readonly #queue: Queue;
   readonly #lifecycle: Lifecycle;
   readonly #housekeeper: Housekeeper;
+  readonly #picker: Picker;
   readonly #connector: Connector;
   readonly #reserve: Reserve;
   readonly #admission: Admission;
@@ -102,6 +104,12 @@ export class Dispatcher {
       lifecycle,
       reporter,
       hungWork,
+    );
+    this.#picker = new Picker(
+      settings.leaseOrder === "fifo",
+      slots,
+      housekeeper,
+      this.#sharing,
     );
     const connector: Connector = this.#connector = new Connector(
       settings,
@@ -182,53 +190,16 @@ export class Dispatcher {
     time: number,
   ): Lease<unknown> | undefined {
     this.#usedAt = time;
-    if (this.#queue.size > 0) return undefined;
-    if (!this.#slots.idle.first && !this.#sharing?.next) return undefined;
+    if (this.#queue.size > 0 || !this.#picker.hasAny) return undefined;
     this.#steps.begin();
-    const slot = this.#nextSlot(onlyReady, time);
+    const slot = this.#picker.next(onlyReady, time);
     // `isReusable` may have closed the pool.
-    const lease = slot && !this.#shutdown && !this.#needsCheck(slot, time)
-      ? this.#lease(slot, origin, time, time)
-      : undefined;
+    const lease =
+      slot && !this.#shutdown && !this.#picker.needsCheck(slot, time)
+        ? this.#lease(slot, origin, time, time)
+        : undefined;
     this.#steps.end(time, this.#isSettled);
     return lease;
-  }
-
-  /** The least loaded connection that is fit for use, and has room. */
-  #nextSlot(onlyReady: boolean, time: number): Slot | undefined {
-    const sharing = this.#sharing;
-    if (!sharing) return this.#nextIdle(onlyReady, time);
-    const idle = this.#nextIdle(true, time);
-    if (idle) return idle;
-    for (let slot; (slot = sharing.next);) {
-      // `isReusable` may have had its last holder leave.
-      if (this.#housekeeper.isFit(slot, time) && slot === sharing.next) {
-        return slot;
-      }
-      sharing.refile(slot);
-    }
-    return onlyReady ? undefined : this.#nextIdle(false, time);
-  }
-
-  /**
-   * The next idle connection that is fit for use. With `onlyReady`, it must
-   * need no check, so the newest may stand in for the one whose turn it is.
-   */
-  #nextIdle(onlyReady: boolean, time: number): Slot | undefined {
-    const isFifo = this.#settings.leaseOrder === "fifo";
-    for (let slot; (slot = this.#slots.firstIdle(isFifo));) {
-      if (onlyReady && this.#housekeeper.needsCheck(slot, time)) {
-        slot = this.#slots.firstIdle(false)!;
-        if (this.#housekeeper.needsCheck(slot, time)) return undefined;
-      }
-      if (this.#housekeeper.vet(slot, time) && slot.capacity > 0) return slot;
-    }
-  }
-
-  /** A connection that others hold is not checked. */
-  #needsCheck(slot: Slot, time: number): boolean {
-    return this.#housekeeper.needsCheck(slot, time) &&
-      slot.state === this.#slots.idle;
   }
 
   /** Whether a dispatch after a lease or a release would find nothing to do. */
@@ -272,14 +243,15 @@ export class Dispatcher {
   #serveFromOpen(time: number): void {
     const slots = this.#slots;
     const queue = this.#queue;
-    while (queue.size > 0 && (slots.idle.first || this.#sharing?.next)) {
+    while (queue.size > 0 && this.#picker.hasAny) {
       const hasChecks =
         slots.expectedChecks.size >= slots.neededFor(queue.size);
-      const slot = this.#nextSlot(hasChecks, time);
+      const slot = this.#picker.next(hasChecks, time);
       const waiter = queue.next(time);
       if (!slot || !waiter) return;
-      if (this.#needsCheck(slot, time)) this.#housekeeper.check(slot, time);
-      else this.#serve(waiter, slot, time);
+      if (this.#picker.needsCheck(slot, time)) {
+        this.#housekeeper.check(slot, time);
+      } else this.#serve(waiter, slot, time);
     }
   }
 
