@@ -10,7 +10,7 @@ import { Housekeeper } from "./housekeeper.ts";
 import { type Lease, type Lessor, type Outcome, SlotLease } from "./lease.ts";
 import { Lifecycle } from "./lifecycle.ts";
 import type { Membership } from "./membership.ts";
-import type { Settings } from "./options.ts";
+import { capacityOf, type Settings } from "./options.ts";
 import { Picker } from "./picker.ts";
 import { Queue } from "./waiting/queue.ts";
 import { Waiter } from "./waiting/waiter.ts";
@@ -69,8 +69,10 @@ export class Dispatcher {
       (waiter, time) => this.#admission.timeOut(waiter, time),
       (waiter) => this.#admission.cancel(waiter, waiter.signal!.reason),
     );
-    slots.capacity = settings.maxLeasesPerConnection!;
-    if (slots.capacity > 1) this.#sharing = new Sharing(slots, steps);
+    slots.capacity = capacityOf(settings);
+    if (settings.maxLeasesPerConnection! > 1) {
+      this.#sharing = new Sharing(slots, steps, membership?.cap);
+    }
     const reporter = this.reporter = new Reporter(
       settings,
       slots,
@@ -213,7 +215,8 @@ export class Dispatcher {
     const connector = this.#connector;
     if (this.#queue.size > 0) this.#serveFromOpen(time);
     if (connector.outage.isOn) this.#followOutage(time);
-    if (this.#queue.size > 0) this.#openForWaiters(time);
+    if (this.#queue.size > 0) connector.openForWaiters(time);
+    if (this.#sharing) this.#admission.shedOverdue(time);
     if (this.#slots.checking.first) connector.hungWork.trim();
     this.#housekeeper.trim();
     const { minIdle, maxIdle } = this.#settings;
@@ -221,10 +224,7 @@ export class Dispatcher {
       !this.#reserve.isWarming && !this.#slots.checking.first;
     if (this.#shutdown) {
       // A closing pool connects only for those who still wait.
-      if (this.#queue.size === 0) {
-        connector.outage.end();
-        this.#sharing?.timer.cancel();
-      }
+      if (this.#queue.size === 0) connector.outage.end();
       return this.#shutdown.advance();
     }
     if (this.#reserve.isWarming) this.#reserve.advanceWarmups();
@@ -255,28 +255,30 @@ export class Dispatcher {
     }
   }
 
-  #openForWaiters(time: number): void {
-    const connector = this.#connector;
-    connector.openForWaiters(time);
-    // A holder may stay for hours on a connection that takes no other.
-    const isStarved = this.#sharing?.isStarved(this.#queue.busySince, time);
-    if (isStarved && connector.mayOverflow) connector.open();
-  }
-
   #opened(slot: Slot): void {
     const time = now();
-    this.#connector.outage.end();
+    if (slot.capacity > 0) this.#connector.outage.end();
+    else this.#connector.outage.pause(time);
     this.#connector.hungWork.noteConnect(slot, time);
     // Calling off other connects has run the user's code.
     if (slot.state !== this.#slots.opening) return;
     this.#slots.capacity = slot.capacity || this.#slots.capacity;
     const waiter = slot.capacity > 0 && this.#queue.next(time);
-    if (waiter) this.#serve(waiter, slot, time);
+    if (waiter) this.#fill(waiter, slot, time);
     else if (this.#slots.staying >= this.#settings.maxConnections) {
       this.#lifecycle.close(slot, "excess");
     } else {
       slot.since = slot.checkedAt = slot.idleFrom = time;
       this.#housekeeper.makeIdle(slot);
+    }
+  }
+
+  /** A new connection takes all whom it was opened for, even if it is an extra. */
+  #fill(first: Waiter, slot: Slot, time: number): void {
+    for (let waiter: Waiter | undefined = first; waiter;) {
+      this.#serve(waiter, slot, time);
+      if (!this.#sharing?.hasRoom(slot)) return;
+      waiter = this.#queue.next(time);
     }
   }
 
@@ -375,7 +377,8 @@ export class Dispatcher {
     holder.lease = undefined;
     this.#slots.releasedAt = time;
     // It may never be idle, and so must drain to make way for another key.
-    if (!slot.retired && share?.cap.yields(share, slot)) {
+    const turns = 1 / (slot.capacity || 1);
+    if (!slot.retired && share?.cap.yields(share, slot, turns)) {
       this.#drain(slot, "displaced");
     }
     const heldMs = time - holder.since;
@@ -447,7 +450,7 @@ export class Dispatcher {
   }
 
   #resized(slot: Slot): void {
-    if (slot.isOpen) {
+    if (slot.isOpen && !slot.retired) {
       this.#slots.capacity = slot.capacity || this.#slots.capacity;
     }
     this.#sharing?.refile(slot);

@@ -85,11 +85,14 @@ export class Housekeeper {
     this.#lifecycle.inspect(slot, hooks, false);
   }
 
-  /** Closes the idle connections that are over `maxIdle`. */
+  /** Closes the idle connections that are over `maxIdle`, or over the cap. */
   trim(): void {
     const { idle } = this.#slots;
     while (idle.size > this.#settings.maxIdle) {
       this.#lifecycle.close(idle.first!, "maxIdle");
+    }
+    while (idle.first && this.#slots.staying > this.#settings.maxConnections) {
+      this.#lifecycle.close(idle.first, "excess");
     }
   }
 

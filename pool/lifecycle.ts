@@ -1,7 +1,7 @@
 import { atOnce, check, limit } from "../internal/check.ts";
 import type { ConnectError } from "./errors.ts";
 import type { CloseReason } from "./reporting/events.ts";
-import type { Settings } from "./options.ts";
+import { capacityOf, type Settings } from "./options.ts";
 import type { Reporter } from "./reporting/reporter.ts";
 import type { Slot, Slots, Task } from "./slots.ts";
 import type { Steps } from "./steps.ts";
@@ -252,10 +252,10 @@ export class Lifecycle {
 
   #connect(slot: Slot, signal: AbortSignal): unknown {
     const { idle, opening } = this.#slots;
-    const most = slot.capacity = this.#settings.maxLeasesPerConnection!;
+    const most = slot.capacity = capacityOf(this.#settings);
     const context: PoolContext = {
       signal,
-      isShared: most > 1,
+      isShared: this.#settings.maxLeasesPerConnection! > 1,
       setCapacity: (n: number) => {
         check("set capacity", "n", n, CAPACITY);
         slot.capacity = Math.min(n, most);

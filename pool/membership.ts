@@ -32,8 +32,13 @@ export interface Cap {
   join(tenant: Tenant): Share;
   take(): void;
   free(slot: object): void;
-  /** Whether a pool must close `slot` for another, not pass it to its own waiter. */
-  yields(share: Share, slot: object): boolean;
+  /**
+   * Whether a pool must close `slot` for another, not pass it to its own waiter.
+   * `turns` is the part of the connection that has come back.
+   */
+  yields(share: Share, slot: object, turns?: number): boolean;
+  /** Has the pool that `slot` was to close for, if any, look for another. */
+  disinherit(slot: object): void;
   /** Puts a pool behind the others that want a slot. */
   endTurn(share: Share): void;
   /** Takes note of a change in one pool, and hands out what slots it can. */

@@ -310,3 +310,8 @@ export function toGraceMs(
   checkOptions(action, options, { graceMs: MS });
   return options.graceMs ?? 5_000;
 }
+
+/** The most callers that a new connection can take at once. */
+export function capacityOf(settings: Settings): number {
+  return Math.min(settings.maxLeasesPerConnection!, settings.maxUses);
+}

@@ -39,6 +39,9 @@ export class Picker {
         return slot;
       }
       sharing.refile(slot);
+      if (slot.retired && !slot.holders!.first) {
+        this.#housekeeper.vet(slot, time);
+      }
     }
     return onlyReady ? undefined : this.#nextIdle(false, time);
   }

@@ -2,7 +2,7 @@ import { clock } from "../internal/clock.ts";
 import type { CloseReason } from "./reporting/events.ts";
 import type { SlotLease } from "./lease.ts";
 import { type Link, List } from "../internal/list.ts";
-import type { Seat } from "./shared/loads.ts";
+import { Loads, type Seat } from "./shared/loads.ts";
 import { Timer } from "../internal/timer.ts";
 import type { LeaseHooks, Transport } from "./transport.ts";
 
@@ -134,9 +134,13 @@ export class Slots {
   readonly calledOff = new Set<Slot>();
   /** Shared connections that are retired, and still have holders. */
   readonly draining = new Set<Slot>();
+  /** Those of them that have drained for so long that others may replace them. */
+  readonly lingering = new Set<Slot>();
+  /** Shared connections that have holders, and room for another. */
+  readonly roomy = new Loads<Slot>();
   /** How many callers a new connection is likely to take. */
   capacity = 1;
-  /** When a lease last ended. */
+  /** When a lease last ended, or began on a connection that others held. */
   releasedAt = 0;
 
   /** When a lease last began or ended. */

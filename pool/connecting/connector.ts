@@ -62,6 +62,11 @@ export class Connector {
   /** Under a shared cap, the cap decides whose turn it is to connect. */
   openForWaiters(time: number): void {
     if (this.isAllLeased) return;
+    const { idle } = this.#slots;
+    // These have no capacity, and no other key can displace a pool that wants more.
+    while (idle.first && this.share?.cap.isFull && this.#wanted > 0) {
+      this.#lifecycle.close(idle.first, "displaced");
+    }
     for (;;) {
       while (!this.share && this.#wanted > 0) this.open();
       if (this.lack <= 0 || !this.#isFull) return;
@@ -81,8 +86,14 @@ export class Connector {
 
   /** Whether one may start beyond the cap, as far as `maxOverflow` allows. */
   get mayOverflow(): boolean {
-    const { maxOverflow, maxConnections } = this.#settings;
-    return this.mayOpen(maxOverflow ?? maxConnections);
+    return this.mayOpen(this.#maxOverflow - this.#replaceable);
+  }
+
+  /** How many callers the shared connections will take that open beyond the cap. */
+  get extraSeats(): number {
+    const { capacity, expectedConnects } = this.#slots;
+    if (capacity === 1) return 0;
+    return Math.min(expectedConnects.size, -this.#room) * capacity;
   }
 
   /** Takes a slot and starts its connect. */
@@ -124,10 +135,11 @@ export class Connector {
 
   /** Waiters who can be served only after someone else's release. */
   get needRelease(): number {
-    const { total, leased, opening, expectedChecks } = this.#slots;
+    const { total, leased, idle, opening, expectedChecks } = this.#slots;
     const reach = this.share?.cap.isFull ? total + this.#incoming : Infinity;
-    const prospects = Math.min(reach, this.#settings.maxConnections) -
-      leased.size;
+    // What is idle while callers wait has no capacity, or is not needed.
+    const prospects = Math.min(reach, this.#room + total) - leased.size -
+      idle.size;
     return this.#queue.size -
       Math.max(prospects, opening.size + expectedChecks.size) *
         this.#slots.capacity;
@@ -137,6 +149,9 @@ export class Connector {
   get note(): string {
     const cap = this.share?.cap;
     if (cap?.isFull) return `all ${cap.max} of maxTotalConnections in use`;
+    if (this.#slots.idle.first && !this.#slots.firstIdle(true)) {
+      return `${this.#slots.idle.size} idle with a capacity of 0`;
+    }
     const isPaced = this.#room > 0 && this.#connectRoom <= 0;
     return isPaced ? `maxConnecting is ${this.#settings.maxConnecting}` : "";
   }
@@ -155,7 +170,17 @@ export class Connector {
   }
 
   get #room(): number {
-    return this.#settings.maxConnections - this.#slots.total;
+    return this.#settings.maxConnections + this.#replaceable -
+      this.#slots.total;
+  }
+
+  /** Connections that are slow to drain, and must not keep new callers out. */
+  get #replaceable(): number {
+    return Math.min(this.#slots.lingering.size, this.#maxOverflow);
+  }
+
+  get #maxOverflow(): number {
+    return this.#settings.maxOverflow ?? this.#settings.maxConnections;
   }
 
   get #connectRoom(): number {

@@ -48,8 +48,13 @@ export class Outage {
   noteFailure(error: ConnectError, startedAt: number, time: number): void {
     this.#triedAt = Math.max(this.#triedAt, startedAt);
     this.#isFirstFailure = !this.isOn;
-    this.isOn = this.isPaused = true;
     this.#unjudged = error;
+    this.pause(time);
+  }
+
+  /** Also for a connection that takes nobody, or the pool would open them without end. */
+  pause(time: number): void {
+    this.isOn = this.isPaused = true;
     this.#backoff.fail(time);
   }
 

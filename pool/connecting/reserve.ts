@@ -53,7 +53,7 @@ export class Reserve {
     const slots = this.#slots;
     const { minIdle, maxConnections } = this.#settings;
     let lack = minIdle + slots.neededFor(waiting) -
-      (slots.open - slots.leased.size + slots.opening.size);
+      (slots.open - slots.leased.size + slots.roomy.size + slots.opening.size);
     for (; lack > 0 && slots.total < maxConnections; lack--) {
       if (this.#isStopped) return;
       if (time < this.#deaths.until) {

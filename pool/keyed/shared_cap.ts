@@ -60,6 +60,10 @@ export class SharedCap implements Cap {
 
   free(slot: object): void {
     this.#used--;
+    this.disinherit(slot);
+  }
+
+  disinherit(slot: object): void {
     const heir = this.#heirs.get(slot);
     if (!heir) return;
     this.#heirs.delete(slot);
@@ -74,14 +78,14 @@ export class SharedCap implements Cap {
    * that has less than its share, or whose own leases have stayed out while every
    * other slot turned over twice.
    */
-  yields(share: Share, slot: object): boolean {
+  yields(share: Share, slot: object, turns = 1): boolean {
     share.missedTurns = 0;
     const first = this.#wanting.first;
     const other = first === share ? first.next : first;
     if (!other) return false;
     const holds = other.tenant.holds() + other.incoming;
     const isOwed = holds === 0 || share.tenant.holds() > holds + 1 ||
-      ++other.missedTurns > 2 * this.max;
+      (other.missedTurns += turns) > 2 * this.max;
     if (isOwed) this.#promise(slot, other);
     this.#move(other, this.#listFor(other));
     if (isOwed) this.endTurn(share);

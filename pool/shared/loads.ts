@@ -14,13 +14,13 @@ export class Seat<T> implements Link<Seat<T>> {
 
 /** Finds the least loaded item, in one list for each load. Equals take turns. */
 export class Loads<T> {
+  size = 0;
   readonly #lists: List<Seat<T>>[] = [];
-  #size = 0;
   /** No item has a lower load. A load moves by one, so this is seldom far off. */
   #least = 0;
 
   get least(): T | undefined {
-    if (this.#size === 0) return undefined;
+    if (this.size === 0) return undefined;
     while (!this.#lists[this.#least]?.first) this.#least++;
     return this.#lists[this.#least]!.first!.item;
   }
@@ -28,13 +28,13 @@ export class Loads<T> {
   put(seat: Seat<T>, load: number): void {
     this.remove(seat);
     (seat.list = this.#lists[load] ??= new List()).push(seat);
-    this.#least = this.#size++ === 0 ? load : Math.min(this.#least, load);
+    this.#least = this.size++ === 0 ? load : Math.min(this.#least, load);
   }
 
   remove(seat: Seat<T>): void {
     if (!seat.list) return;
     seat.list.remove(seat);
     seat.list = undefined;
-    this.#size--;
+    this.size--;
   }
 }

@@ -1,9 +1,10 @@
 import { now } from "../../internal/clock.ts";
 import { List } from "../../internal/list.ts";
 import { Timer } from "../../internal/timer.ts";
+import type { Cap } from "../membership.ts";
 import { Holder, type Slot, type Slots, STANDSTILL_MS } from "../slots.ts";
 import type { Steps } from "../steps.ts";
-import { Loads, Seat } from "./loads.ts";
+import { Seat } from "./loads.ts";
 
 /**
  * The holders of connections that many callers share. To the rest of the pool such
@@ -13,25 +14,30 @@ export class Sharing {
   leases = 0;
   readonly timer: Timer;
   readonly #slots: Slots;
-  /** The leased connections that have room for another holder. */
-  readonly #roomy = new Loads<Slot>();
-  /** When a connection last began to drain. */
-  #drainedAt = 0;
+  /** When each young drain will count as lingering, soonest first. */
+  readonly #lingersAt = new Map<Slot, number>();
 
-  constructor(slots: Slots, steps: Steps) {
+  constructor(slots: Slots, steps: Steps, cap: Cap | undefined) {
     this.#slots = slots;
-    this.timer = new Timer(() => steps.run());
+    this.timer = new Timer((time) =>
+      steps.run(() => this.#markLingering(time, cap))
+    );
   }
 
   /** The least loaded connection that has room. It may have grown too old. */
   get next(): Slot | undefined {
-    return this.#roomy.least;
+    return this.#slots.roomy.least;
+  }
+
+  hasRoom(slot: Slot): boolean {
+    return slot.seat?.list !== undefined && !slot.retired;
   }
 
   join(slot: Slot, origin: Error | undefined, time: number): Holder {
     const holder = new Holder(slot, origin, time);
     (slot.holders ??= new List()).push(holder);
     this.leases++;
+    this.#slots.releasedAt = time;
     this.refile(slot);
     return holder;
   }
@@ -45,25 +51,33 @@ export class Sharing {
 
   /** Takes note of a change in a slot's holders, capacity or retirement. */
   refile(slot: Slot): void {
-    const { draining } = this.#slots;
+    const { roomy, draining, lingering } = this.#slots;
     const load = slot.holders?.size ?? 0;
     const seat = slot.seat ??= new Seat(slot);
     if (load > 0 && load < slot.capacity && !slot.retired) {
-      return this.#roomy.put(seat, load);
+      return roomy.put(seat, load);
     }
-    this.#roomy.remove(seat);
+    roomy.remove(seat);
     if (!slot.retired || draining.has(slot) === load > 0) return;
-    if (load === 0) return void draining.delete(slot);
-    draining.add(slot);
-    this.#drainedAt = now();
+    if (load > 0) {
+      const due = now() + STANDSTILL_MS;
+      draining.add(slot);
+      this.#lingersAt.set(slot, due);
+      return this.timer.ringBy(due);
+    }
+    draining.delete(slot);
+    lingering.delete(slot);
+    this.#lingersAt.delete(slot);
+    if (this.#lingersAt.size === 0) this.timer.cancel();
   }
 
-  /** Whether callers have waited since `busySince` for nothing but long drains. */
-  isStarved(busySince: number, time: number): boolean {
-    const { draining, total } = this.#slots;
-    if (draining.size === 0 || draining.size < total) return false;
-    const due = Math.max(busySince, this.#drainedAt) + STANDSTILL_MS;
-    if (time < due) this.timer.ringBy(due);
-    return time >= due;
+  /** A holder may stay for hours, so nobody counts on a long drain to end. */
+  #markLingering(time: number, cap: Cap | undefined): void {
+    for (const [slot, due] of this.#lingersAt) {
+      if (time < due) return this.timer.ringBy(due);
+      this.#lingersAt.delete(slot);
+      this.#slots.lingering.add(slot);
+      cap?.disinherit(slot);
+    }
   }
 }

@@ -64,7 +64,7 @@ export class Admission {
   timeOut(waiter: Waiter, time: number): void {
     this.#steps.run(() => {
       const mayOverflow = waiter.level !== this.#queue.overdue &&
-        this.#connector.unprovided > 0;
+        (this.#connector.unprovided > 0 || this.#hasExtraSeat);
       if (mayOverflow) this.#overflow(waiter, time);
       else this.#fail(waiter, time);
     });
@@ -77,6 +77,17 @@ export class Admission {
     const { waiters } = this.#queue.overdue;
     while (waiters.size > this.#connector.underWay) {
       this.#fail(waiters.last!, time);
+    }
+  }
+
+  /** Ends the waits that counted on more capacity than a connection came with. */
+  shedOverdue(time: number): void {
+    const { waiters } = this.#queue.overdue;
+    while (
+      waiters.last &&
+      waiters.size > this.#queue.size - this.#connector.needRelease
+    ) {
+      this.#fail(waiters.last, time);
     }
   }
 
@@ -97,13 +108,15 @@ export class Admission {
 
   /** Opens an extra connection for a caller, if `timeoutAction` allows. */
   #overflow(waiter: Waiter, time: number): void {
+    const hasSeat = this.#hasExtraSeat;
     if (
-      this.#settings.timeoutAction === "fail" || !this.#connector.mayOverflow
+      this.#settings.timeoutAction === "fail" ||
+      !(hasSeat || this.#connector.mayOverflow)
     ) {
       return this.#fail(waiter, time);
     }
     this.#queue.extend(waiter, this.#backstopMs, now());
-    this.#connector.open();
+    if (!hasSeat) this.#connector.open();
     const waitMs = time - waiter.since;
     this.#reporter.emit?.({ type: "timeout", waitMs, action: "new" });
   }
@@ -119,6 +132,11 @@ export class Admission {
   #giveUp(waiter: Waiter, time: number): void {
     this.#queue.remove(waiter);
     if (time > waiter.since) this.#connector.hungWork.noteImpatience();
+  }
+
+  /** Whether an extra connection that is opening for others has room for one more. */
+  get #hasExtraSeat(): boolean {
+    return this.#connector.extraSeats > this.#queue.overdue.waiters.size;
   }
 
   /** Bounds the wait of an overdue caller, should the work for it come to nothing. */

@@ -1,6 +1,6 @@
 // Plays random scenarios against a pool, and checks its promises at every step.
 //
-// MODEL_RUNS    scenarios for each of Pool and PoolMap
+// MODEL_RUNS    scenarios for each of Pool and PoolMap, with and without sharing
 // MODEL_SEED    another seed
 // MODEL_PATH    the path that a failure prints, to go straight to it
 // MODEL_SHRINK  0 reports a failure as it was found
@@ -83,20 +83,33 @@ const SITUATIONS = {
   ],
 };
 
+const WITH_SHARING = [
+  "capacity below the load",
+  "connect beside a long drain",
+  "connection that opens with no capacity",
+  "detach refused",
+  "holder outlasts a revoked one",
+  "least loaded",
+  "wait at a capacity of 0",
+];
+
 for (const [name, scenario] of Object.entries(RARE)) {
   Deno.test(`model: ${name}`, async () => void await runScenario(scenario));
 }
 
 for (const subject of ["Pool", "PoolMap"] as const) {
-  Deno.test(`model: ${subject} keeps its promises`, async () => {
-    const missed = new Set(SITUATIONS[subject]);
-    await fc.assert(
-      fc.asyncProperty(scenarios(subject), async (scenario) => {
-        for (const seen of await runScenario(scenario)) missed.delete(seen);
-      }),
-      // A bias towards small values would make most scenarios trivial.
-      { numRuns, seed, path, endOnFailure, unbiased: true },
-    );
-    if (numRuns >= DEFAULT_RUNS && !path) assertEquals([...missed], []);
-  });
+  for (const shares of [false, true]) {
+    const name = shares ? `${subject} that shares` : subject;
+    Deno.test(`model: ${name} keeps its promises`, async () => {
+      const missed = new Set(shares ? WITH_SHARING : SITUATIONS[subject]);
+      await fc.assert(
+        fc.asyncProperty(scenarios(subject, shares), async (scenario) => {
+          for (const seen of await runScenario(scenario)) missed.delete(seen);
+        }),
+        // A bias towards small values would make most scenarios trivial.
+        { numRuns, seed, path, endOnFailure, unbiased: true },
+      );
+      if (numRuns >= DEFAULT_RUNS && !path) assertEquals([...missed], []);
+    });
+  }
 }

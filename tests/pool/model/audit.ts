@@ -4,6 +4,7 @@ import { connectionOf } from "./callers.ts";
 import { type Census, holdsSlot, sum, takeCensus } from "./census.ts";
 import { mayBePaused, pace } from "./outage_rules.ts";
 import type { Records } from "./records.ts";
+import { mayDrain } from "./sharing_rules.ts";
 import type { Subject } from "./subject.ts";
 import { auditKeys, auditWaiters } from "./waiter_rules.ts";
 
@@ -51,7 +52,7 @@ function auditConnections(records: Records, census: Census): void {
     }
     if (phase !== "open") continue;
     expect(!signal.aborted, "A connect that was called off is closed");
-    if (each.grant || readyAt > now) continue;
+    if (each.isHeld || readyAt > now) continue;
     expect(dooms.size === 0, "A retired connection is closed at once");
     if (hook) {
       expect(now < hook.since + limits.healthCheckTimeoutMs, "Hooks time out");
@@ -77,9 +78,11 @@ function auditConnections(records: Records, census: Census): void {
     );
   }
 
+  const draining = sum(leased, (each) => +mayDrain(records, each));
   records.expect(idle.length <= limits.maxIdle, site, "maxIdle holds");
   records.expect(
-    idle.length === 0 || live.length - census.opening.length <= site.max,
+    idle.length === 0 ||
+      live.length - census.opening.length - draining <= site.max,
     site,
     "A pool above its cap keeps nothing idle",
   );
@@ -89,16 +92,17 @@ function auditConnections(records: Records, census: Census): void {
     records.maxTotal < Infinity;
   if (mayLag || site.grants.length === 0 || census.most >= site.max) return;
   records.expect(
-    live.length - leased.length >= limits.minIdle,
+    live.length - leased.length +
+        sum(leased, (each) => +(each.grants.length < each.capacity)) >=
+      limits.minIdle,
     site,
     "minIdle is kept",
   );
 }
 
-function auditLeases(records: Records, { site, leased }: Census): void {
+function auditLeases(records: Records, { site, grants }: Census): void {
   const { maxLeaseMs, leakWarningMs } = site.limits;
-  for (const connection of leased) {
-    const { holder, asked, at, isLeakReported } = connection.grant!;
+  for (const { connection, holder, asked, at, isLeakReported } of grants) {
     const expect = (holds: unknown, promise: string) =>
       records.expect(holds, connection, promise);
     expect(holder && !asked, "Every lease has a holder");
@@ -134,7 +138,7 @@ function auditStats(records: Records, census: Census): void {
     total: Math.min(Math.max(stats.total, least), most),
     idle: census.idle.length,
     leased: census.leased.length,
-    leases: census.leased.length,
+    leases: census.grants.length,
     connecting: census.opening.length + census.inHook.length,
     closing: stats.total - census.live.length,
     pending: census.waiting.length,

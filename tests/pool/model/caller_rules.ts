@@ -35,9 +35,12 @@ export function checkServed(
       "A lease arrives alive",
     );
   }
-  const { grant } = connection;
+  const unseen = connection.grants.filter(({ holder }) => !holder);
+  const grant =
+    unseen.find(({ at, waitMs }) => at - waitMs === caller.askedAt) ??
+      unseen[0];
   expect(connection.site === caller.site, "A key gets its own connections");
-  expect(grant && !grant.holder, "A connection is never with two holders");
+  expect(grant, "A lease is never with two holders");
   if (!grant) return;
   expect(grant.waitMs === grant.at - caller.askedAt, "waitMs is true");
   grant.holder = caller;

@@ -68,7 +68,11 @@ export class Callers {
 
   use(site: Site, use: Action & { kind: "use" }, isNested: boolean): void {
     const { records, subject: { map } } = this;
-    const { key, holdMs, throws, discardOnError } = use;
+    const { key, holdMs, throws } = use;
+    // Each kind of pool is left to its default.
+    const discardOnError = use.discardOnError === site.shares
+      ? use.discardOnError
+      : undefined;
     const caller = this.#enter(site, use, isNested);
     const answer = new Error("The answer of fn");
     const fn = async (connection: Connection) => {
@@ -77,7 +81,7 @@ export class Callers {
         await new Promise<void>((r) => records.clock.after(holdMs, r));
       }
       records.note(`${caller.name} ends its use`);
-      const outcome = throws && discardOnError ? "discarded" : "released";
+      const outcome = throws && use.discardOnError ? "discarded" : "released";
       if (caller.grant) caller.grant.asked = outcome;
       if (throws) throw answer;
       return answer;
@@ -105,16 +109,21 @@ export class Callers {
     const isFirst = holders.includes(caller);
     const connection = isFirst ? connectionOf(lease) : undefined;
     records.note(`${caller.name} calls ${how}`);
+    if (connection && how === "detach" && caller.site.shares) {
+      return this.#failToDetach(caller);
+    }
     if (isFirst) {
       this.former.push(...holders.splice(holders.indexOf(caller), 1));
-    } else if (caller.grant?.connection.grant) records.seen.add("late release");
+    } else if (caller.grant?.connection.isHeld) {
+      records.seen.add("late release");
+    }
     if (caller.grant) caller.grant.asked ??= OUTCOMES[how];
     if (connection && how === "detach") {
       connection.isDetached = true;
       connection.phase = "gone";
     }
     try {
-      lease[how]();
+      currentCaller.run(caller, () => lease[how]());
     } catch (error) {
       const isDue = how === "detach" && !connection;
       records.expect(isDue, caller, `${how}() does not throw ${error}`);
@@ -122,6 +131,17 @@ export class Callers {
     if (isFirst) {
       records.expect(!connectionOf(lease), caller, "An ended lease is useless");
     }
+  }
+
+  #failToDetach(caller: Caller): void {
+    try {
+      caller.lease!.detach();
+    } catch (error) {
+      if (error instanceof TypeError) {
+        return void this.records.seen.add("detach refused");
+      }
+    }
+    this.records.expect(false, caller, "A shared connection is not detached");
   }
 
   #receive(caller: Caller, connection: Connection | undefined): void {

@@ -62,9 +62,10 @@ export function takeCensus(site: Site, now: number) {
     opening: live.filter((c) => c.readyAt > now),
     inHook: ready.filter((c) => c.hook),
     checks: ready.filter((c) => c.hook?.name === "healthCheck").length,
-    leased: ready.filter((c) => c.grant),
-    grants: ready.flatMap((c) => c.grant ?? []),
-    idle: ready.filter((c) => !c.grant && !c.hook),
+    leased: ready.filter((c) => c.isHeld),
+    full: ready.filter((c) => !c.hook && c.grants.length >= c.capacity),
+    grants: ready.flatMap((c) => c.grants),
+    idle: ready.filter((c) => !c.isHeld && !c.hook),
   };
 }
 export type Census = ReturnType<typeof takeCensus>;

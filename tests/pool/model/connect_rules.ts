@@ -2,6 +2,7 @@
 import { holdsSlot, HUNG_MS, isUnderWay, sum, takeCensus } from "./census.ts";
 import { checkBackOff } from "./outage_rules.ts";
 import type { Connection, Records } from "./records.ts";
+import { drainCredit } from "./sharing_rules.ts";
 
 /** Waiters count on any connect for at least this long. */
 export const PATIENCE_MS = 250;
@@ -19,7 +20,12 @@ export function checkConnect(records: Records, connection: Connection): void {
     site.callers.some(({ answeredAt = now, askedAt, timeoutMs }) =>
       answeredAt === now && now >= askedAt + timeoutMs
     );
-  const extra = mayOverflow ? maxOverflow ?? site.peakMax : 0;
+  const extra = mayOverflow
+    ? maxOverflow ?? site.peakMax
+    : drainCredit(site, now).most;
+  if (!mayOverflow && least > site.peakMax) {
+    records.seen.add("connect beside a long drain");
+  }
   expect(least <= site.peakMax + extra, "The cap holds");
   expect(
     sum(records.sites, (each) => takeCensus(each, now).least) <=
@@ -48,7 +54,10 @@ export function checkConnect(records: Records, connection: Connection): void {
     isUnderWay(each) && now < each.startedAt + PATIENCE_MS
   );
   expect(
-    young.length <= site.countRecent(now),
+    young.length <=
+      Math.ceil(
+        site.countRecent(now) / Math.min(site.seats, site.leastCapacity),
+      ),
     "No connect starts that nobody needs",
   );
 }

@@ -5,6 +5,7 @@ import { Callers } from "./callers.ts";
 import { failureOf, Fakes } from "./fakes.ts";
 import type { Records, Site } from "./records.ts";
 import type { Action } from "./scenario.ts";
+import { setCapacity } from "./sharing_rules.ts";
 import { Subject } from "./subject.ts";
 
 export class Driver {
@@ -87,6 +88,11 @@ export class Driver {
           each.site.evictedAt = records.now;
           each.evict(failureOf(each));
         });
+      case "setCapacity":
+        return withOne(
+          connections(),
+          (each) => setCapacity(records, each, action.capacity),
+        );
       case "spoil":
         return withOne(connections(), (each) => each.isSpoiled = true);
       case "finish":

@@ -1,12 +1,11 @@
 // Checks each event against the records. Events also give the exact moment of a
 // grant, which its caller learns only some microtasks later.
 import type { CloseReason, PoolEvent } from "../../../mod.ts";
+import { connectionOf } from "./callers.ts";
 import { holdsSlot, HUNG_MS } from "./census.ts";
 import { noteFailure } from "./outage_rules.ts";
 import type { Connection, Outcome, Records, Site } from "./records.ts";
-
-/** The jitter may take this much off a lifetime. */
-const SHORTEST_LIFETIME = 0.95;
+import { checkJoin, findEnded, SHORTEST_LIFETIME } from "./sharing_rules.ts";
 
 export function checkEvent(records: Records, site: Site, event: PoolEvent) {
   const { now, seen } = records;
@@ -30,16 +29,16 @@ export function checkEvent(records: Records, site: Site, event: PoolEvent) {
       return created(records, connection);
     case "acquire":
       checkFitness(records, connection);
-      connection.grant = {
+      connection.grants.push({
         connection,
         order,
         round: records.round,
         at: now,
         waitMs: event.waitMs,
-      };
+      });
       connection.uses++;
       connection.passedAt = {};
-      site.grants.push(connection.grant);
+      site.grants.push(connection.grants.at(-1)!);
       return;
     case "release":
       return released(records, connection, event.outcome, event.heldMs);
@@ -51,10 +50,10 @@ export function checkEvent(records: Records, site: Site, event: PoolEvent) {
         `The close reason "${event.reason}" is true`,
       );
     case "leak": {
-      const { grant } = connection;
+      const grant = connection.grants.find((each) => !each.isLeakReported);
       seen.add("leak");
       expect(
-        grant && !grant.isLeakReported &&
+        grant && event.heldMs === now - grant.at &&
           now >= grant.at + site.limits.leakWarningMs,
         "A leak is reported once, and not early",
       );
@@ -85,7 +84,10 @@ function checkFitness(records: Records, connection: Connection): void {
   const { site: { limits }, passedAt, uses, readyAt } = connection;
   const expect = (holds: unknown, promise: string) =>
     records.expect(holds, connection, promise);
-  expect(!connection.grant, "A connection is never with two holders");
+  expect(
+    connection.grants.length < connection.capacity,
+    "A connection has no more holders than its capacity",
+  );
   expect(
     connection.phase === "open" && readyAt <= now && !connection.hook,
     "Only a connection that is ready is handed out",
@@ -94,17 +96,20 @@ function checkFitness(records: Records, connection: Connection): void {
     connection.dooms.size === 0 && !connection.signal.aborted,
     "A retired connection is not handed out",
   );
-  if (uses === 0 && readyAt === now) return;
+  expect(uses < limits.maxUses, "maxUses holds");
+  if (connection.isHeld) checkJoin(records, connection);
+  // A new connection is filled unasked.
+  if ((uses === 0 || connection.isHeld) && readyAt === now) return;
 
   const unusedMs = now - connection.unusedSince;
   const isJustChecked = passedAt.healthCheck === now;
-  expect(uses < limits.maxUses, "maxUses holds");
   expect(now < readyAt + limits.maxLifetimeMs, "maxLifetimeMs holds");
+  expect(!(scripts.isReusable && connection.isSpoiled), "isReusable is asked");
+  if (connection.isHeld) return;
   expect(
     unusedMs < limits.idleTimeoutMs || isJustChecked || limits.minIdle > 0,
     "idleTimeoutMs holds",
   );
-  expect(!(scripts.isReusable && connection.isSpoiled), "isReusable is asked");
   expect(
     !scripts.reset || uses === 0 || "reset" in passedAt,
     "A connection is reset between holders",
@@ -127,16 +132,26 @@ function released(
   heldMs: number,
 ): void {
   const { now } = records;
-  const { site, grant } = connection;
+  const { site, grants } = connection;
+  const grant = findEnded(
+    grants.filter(({ at }) => heldMs === now - at),
+    outcome,
+    ({ holder }) =>
+      holder?.lease
+        ? !connectionOf(holder.lease)
+        : !!holder?.preparation?.signal.aborted,
+  );
   const expect = (holds: unknown, promise: string) =>
     records.expect(holds, connection, promise);
-  if (!grant) return expect(false, "A lease ends once");
+  if (!grant) return expect(false, "A lease ends once, and heldMs is true");
   records.seen.add(`lease ${outcome}`);
-  expect(heldMs === now - grant.at, "heldMs is true");
   if (outcome === "revoked") {
     const isOverheld = heldMs >= site.limits.maxLeaseMs;
     expect(isOverheld || now >= site.graceEndsAt, "No lease is cut short");
     connection.dooms.add(isOverheld ? "maxLease" : "poolClosed");
+    if (grants.at(-1)!.at > grant.at && isOverheld) {
+      records.seen.add("holder outlasts a revoked one");
+    }
   } else if (grant.holder?.preparation && !grant.asked) {
     expect(outcome === "discarded", "A failed prepare discards");
   } else if (grant.holder) {
@@ -151,7 +166,8 @@ function released(
   if (outcome === "discarded") connection.dooms.add("discarded");
   grant.outcome = outcome;
   grant.endedAt = now;
-  connection.grant = undefined;
+  grants.splice(grants.indexOf(grant), 1);
+  if (connection.isHeld) connection.leftAt = now;
   connection.unusedSince = now;
 }
 

@@ -6,6 +6,7 @@ import { checkEvent } from "./event_rules.ts";
 import { currentCaller } from "./prepare_rules.ts";
 import { Connection, type Hook, type Records, type Site } from "./records.ts";
 import type { Action, Behaviour, Scenario } from "./scenario.ts";
+import { setCapacity } from "./sharing_rules.ts";
 
 const FINE: Behaviour = {
   result: "ok",
@@ -37,14 +38,26 @@ export class Fakes {
   transport(site: Site): Transport<Connection> {
     const { records } = this;
     return {
-      connect: ({ signal, evict }) => {
-        const connection = new Connection(site, records.now, signal, evict);
+      connect: (context) => {
+        const { signal, evict } = context;
+        const connection = new Connection(
+          site,
+          records.now,
+          signal,
+          evict,
+          context.setCapacity,
+        );
         signal.addEventListener(
           "abort",
           () => connection.abortedAt = records.now,
         );
         records.note(`connect ${connection.name}`);
         checkConnect(records, connection);
+        const { capacities } = records.scenario;
+        if (capacities.length > 0 && !records.isHealed) {
+          const turn = (site.connections.length - 1) % capacities.length;
+          setCapacity(records, connection, capacities[turn]);
+        }
         return this.#call("connect", connection, signal, (isOk) => {
           connection.isMade = isOk;
           if (isOk && !records.scenario.scripts.setup) {
@@ -126,7 +139,7 @@ export class Fakes {
     records.note(`close ${connection.name}`);
     expect(++connection.closeCalls === 1, "A connection is closed once");
     expect(!connection.isDetached, "A detached connection is left alone");
-    expect(!connection.grant, "A leased connection is not closed");
+    expect(!connection.isHeld, "A leased connection is not closed");
     expect(connection.hook?.signal.aborted ?? true, "A close ends any hook");
     connection.phase = "closing";
     connection.closedAt = records.now;
@@ -138,10 +151,10 @@ export class Fakes {
 
   #hook(name: Hook, connection: Connection, signal: AbortSignal): unknown {
     const { records } = this;
-    const { grant, hook, closeCalls, isDetached } = connection;
+    const { isHeld, hook, closeCalls, isDetached } = connection;
     records.note(`${name} ${connection.name}`);
     records.expect(
-      !grant && !hook && !closeCalls && !isDetached,
+      !isHeld && !hook && !closeCalls && !isDetached,
       connection,
       "A hook has an open connection to itself",
     );

@@ -18,11 +18,21 @@ export function auditOrder(records: Records, site: Site): void {
   }
 }
 
-function wasPassedOver(caller: Caller, { order, round }: Grant): boolean {
-  if (caller.order > order || (caller.isNested && caller.round === round)) {
-    return false;
-  }
-  return !caller.result || (caller.grant?.order ?? 0) > order;
+function wasPassedOver(caller: Caller, grant: Grant): boolean {
+  if (caller.isNested && caller.round === grant.round) return false;
+  if (caller.result && (caller.grant?.order ?? 0) <= grant.order) return false;
+  const orders = ordersOf(grant);
+  return caller.order < orders[0] &&
+    (!caller.grant || ordersOf(caller.grant)[0] > orders.at(-1)!);
+}
+
+/** Events do not tell apart the leases of one connection, instant and wait. */
+function ordersOf(grant: Grant): number[] {
+  const { connection, at, waitMs } = grant;
+  if (!connection.site.shares) return [grant.order];
+  return connection.site.grants.filter((each) =>
+    each.connection === connection && each.at === at && each.waitMs === waitMs
+  ).map(({ order }) => order);
 }
 
 function compare(records: Records, served: Caller, other: Caller): void {

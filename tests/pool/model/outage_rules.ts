@@ -64,22 +64,27 @@ export function checkBackOff(records: Records, connection: Connection): void {
   );
 }
 
-/** The failures that no connect has surely worked after. */
-function countFailures(site: Site): number {
-  const since = workedAt(site);
-  return site.failures.filter((at) => at >= since).length;
+/**
+ * When connects failed, or gave a connection that takes nobody, with none that has
+ * surely worked since.
+ */
+function setbacks({ worked, failures }: Site): number[] {
+  const times = (wasBarred: boolean) =>
+    worked.filter((c) => c.wasBarred === wasBarred).map((c) => c.workedAt);
+  const since = Math.max(...times(false));
+  return [...failures, ...times(true)].filter((at) => at >= since);
 }
 
 export function mayBePaused(site: Site, now: number): boolean {
-  const failures = countFailures(site);
-  return failures > 0 && now < site.failedAt + pauseMs(failures);
+  const times = setbacks(site);
+  return now < Math.max(...times) + pauseMs(times.length);
 }
 
 /** How many more connects a pool has no excuse to hold back, but for its caps. */
 export function pace({ site, opening, connects }: Census, now: number): number {
   const room = site.limits.maxConnecting - connects;
   const ages = opening.map((each) => now - each.startedAt);
-  if (countFailures(site) === 0 && Math.max(...ages) < HUNG_MS) return room;
+  if (setbacks(site).length === 0 && Math.max(...ages) < HUNG_MS) return room;
   const isProbing = Math.min(...ages) < stretch(site, HUNG_MS);
   return isProbing || mayBePaused(site, now) ? 0 : Math.min(room, 1);
 }

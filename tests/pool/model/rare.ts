@@ -2,6 +2,7 @@
 import type { Action, Behaviour, Limits, Scenario } from "./scenario.ts";
 
 const PLAIN: Limits = {
+  maxLeasesPerConnection: 1,
   maxConnections: 1,
   minIdle: 0,
   maxIdle: Infinity,
@@ -76,6 +77,7 @@ function scenario(
       healthCheck: undefined,
       ...scripts,
     },
+    capacities: [],
     randomSeed: 0,
   };
 }

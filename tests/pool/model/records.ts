@@ -17,6 +17,8 @@ export class Site {
   peakMax: number;
   wasShrunk = false;
   wasUsed = false;
+  /** The lowest capacity above 0 that a peer has set. */
+  leastCapacity = Infinity;
   /** Calls of `warmup` that have not ended. */
   warmups = 0;
   closedAt = Infinity;
@@ -50,6 +52,16 @@ export class Site {
 
   constructor(readonly name: string, readonly limits: Limits) {
     this.max = this.peakMax = limits.maxConnections;
+  }
+
+  get shares(): boolean {
+    return this.limits.maxLeasesPerConnection > 1;
+  }
+
+  /** The most callers that a new connection can take. */
+  get seats(): number {
+    const { maxLeasesPerConnection, maxUses } = this.limits;
+    return Math.min(maxLeasesPerConnection, maxUses, Number.MAX_SAFE_INTEGER);
   }
 
   get isClosed(): boolean {
@@ -97,7 +109,17 @@ export class Connection {
   lastHook: Connection["hook"];
   /** When each hook last succeeded, since the last lease. */
   passedAt: { [H in Hook]?: number } = {};
-  grant: Grant | undefined;
+  /** Its leases that are out, oldest first. */
+  readonly grants: Grant[] = [];
+  /** The lower of the pool's limit and the peer's. */
+  capacity: number;
+  /** Whether its capacity was 0 in the instant that it became ready. */
+  wasBarred = false;
+  /** When a holder last left while others stayed. */
+  leftAt = -Infinity;
+  /** When an audit first found that it may be draining, and that it must be. */
+  mayDrainAt = Infinity;
+  drainsAt = Infinity;
   uses = 0;
   /** When the hooks that it is in, or was last in, began to run. */
   hooksSince = Infinity;
@@ -118,8 +140,14 @@ export class Connection {
     readonly startedAt: number,
     readonly signal: AbortSignal,
     readonly evict: (reason: unknown) => void,
+    readonly setCapacity: (n: number) => void,
   ) {
+    this.capacity = site.limits.maxLeasesPerConnection;
     this.name = `${site.name}/c${site.connections.push(this)}`;
+  }
+
+  get isHeld(): boolean {
+    return this.grants.length > 0;
   }
 }
 

@@ -10,6 +10,7 @@ import { assumesSlowness, keepsOnlyConnect, Recovery } from "./liveness.ts";
 import { LONGEST_PAUSE_MS } from "./outage_rules.ts";
 import { type Caller, Records, type Site } from "./records.ts";
 import { KEYS, type Scenario } from "./scenario.ts";
+import { setCapacity } from "./sharing_rules.ts";
 
 /** As many connections as stand for the capacity of an elastic pool. */
 const ELASTIC_CAPACITY = 5;
@@ -96,6 +97,10 @@ class Run {
     for (const site of records.sites) {
       if (!ailing.includes(site)) site.server = "well";
     }
+    for (const each of records.sites.flatMap((site) => site.connections)) {
+      const isLimited = each.capacity < each.site.limits.maxLeasesPerConnection;
+      if (isLimited) setCapacity(records, each, Infinity);
+    }
     const slow = records.sites.filter((site) =>
       assumesSlowness(site) || keepsOnlyConnect(site, records.now)
     );
@@ -146,7 +151,8 @@ class Run {
     for (const finish of this.#driver.fakes.unfinished.keys()) finish();
     await this.#releaseAll();
     const hadTrouble = records.sites.some((site) =>
-      site.worked.length < site.connections.length
+      site.worked.length < site.connections.length ||
+      site.worked.some((each) => each.wasBarred)
     );
     if (hadTrouble) await this.#pass(LONGEST_PAUSE_MS);
   }
@@ -154,15 +160,28 @@ class Run {
   async #leaseEverything(): Promise<void> {
     const { records } = this;
     const { subject, callers } = this.#driver;
-    const keys = subject.map ? KEYS : [0];
+    // A key that shares spreads over its idle connections, and leaves others less.
+    const mayHog = records.maxTotal < Infinity &&
+      records.scenario.limits.some((each) => each.maxLeasesPerConnection > 1);
+    const keys = subject.map && !mayHog ? KEYS : [0];
     const capacityOf = (key: number) =>
       Math.min(subject.site(key)!.max, ELASTIC_CAPACITY);
     const capacity = Math.min(sum(keys, capacityOf), records.maxTotal);
     const asks = keys.flatMap((key) => Array(capacityOf(key)).fill(key));
     for (const key of asks.slice(0, capacity)) {
-      const caller = callers.acquire(subject.site(key)!, patient(key), false);
-      await this.#rest();
-      records.expect(caller.lease, caller, "The whole capacity can be leased");
+      const site = subject.site(key)!;
+      const seats = site.limits.maxUses < Infinity
+        ? 1
+        : Math.min(site.seats, 3);
+      for (let seat = 0; seat < seats; seat++) {
+        const caller = callers.acquire(site, patient(key), false);
+        await this.#rest();
+        records.expect(
+          caller.lease,
+          caller,
+          "The whole capacity can be leased",
+        );
+      }
     }
   }
 

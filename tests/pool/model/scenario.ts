@@ -30,7 +30,7 @@ function kind<const K, T>(weight: number, kind: K, shape: Shape<T>) {
   return { weight, arbitrary };
 }
 
-const action = fc.oneof(
+const ACTIONS = [
   kind(60, "acquire", wait),
   kind(40, "release", { pick }),
   kind(12, "use", {
@@ -55,88 +55,106 @@ const action = fc.oneof(
   kind(4, "invalidate", { key }),
   kind(2, "delete", { key, graceMs }),
   kind(1, "close", { graceMs }),
-);
-export type Action = ValueOf<typeof action>;
+] as const;
+const capacity = anyOf(NEVER, 0, 0, 1, 2, 3);
+const SHARING_ACTIONS = [
+  ...ACTIONS,
+  // It takes more callers to fill a pool that shares.
+  kind(40, "acquire", wait),
+  kind(16, "setCapacity", { pick, capacity }),
+] as const;
+export type Action = ValueOf<(typeof SHARING_ACTIONS)[number]["arbitrary"]>;
+
+const actionOf = (shares: boolean): fc.Arbitrary<Action> =>
+  fc.oneof(...shares ? SHARING_ACTIONS : ACTIONS);
 
 /** How one call of the user's code goes. "refuse" is a `false`, or a failure. */
-const behaviour = record({
-  result: anyOf("ok", "ok", "ok", "ok", "ok", "ok", "fail", "refuse"),
-  takes: anyOf(
-    "sync",
-    "sync",
-    "sync",
-    0,
-    0,
-    0,
-    10,
-    10,
-    50,
-    100,
-    400,
-    1500,
-    NEVER,
-  ),
-  obeysSignal: fc.boolean(),
-  callsBack: fc.oneof(
-    { weight: 5, arbitrary: fc.constant(undefined) },
-    { weight: 1, arbitrary: action },
-  ),
-});
-export type Behaviour = ValueOf<typeof behaviour>;
+const behaviourOf = (shares: boolean) =>
+  record({
+    result: anyOf("ok", "ok", "ok", "ok", "ok", "ok", "fail", "refuse"),
+    takes: anyOf(
+      "sync",
+      "sync",
+      "sync",
+      0,
+      0,
+      0,
+      10,
+      10,
+      50,
+      100,
+      400,
+      1500,
+      NEVER,
+    ),
+    obeysSignal: fc.boolean(),
+    callsBack: fc.oneof(
+      { weight: 5, arbitrary: fc.constant(undefined) },
+      { weight: 1, arbitrary: actionOf(shares) },
+    ),
+  });
+export type Behaviour = ValueOf<ReturnType<typeof behaviourOf>>;
 
-/** Calls take these in turn, round and round. With none, all goes well. */
-const script = fc.array(behaviour, { maxLength: 6 });
-const optionalScript = fc.option(script, { nil: undefined, freq: 2 });
+const limitsOf = (shares: boolean) =>
+  record({
+    maxLeasesPerConnection: shares
+      ? anyOf(2, 2, 2, 3, 3, NEVER, 1)
+      : fc.constant(1),
+    maxConnections: anyOf(1, 1, 2, 2, 3, 4, NEVER),
+    minIdle: anyOf(0, 0, 0, 0, 1, 2),
+    maxIdle: anyOf(NEVER, NEVER, NEVER, 0, 1, 2),
+    maxPending: anyOf(NEVER, NEVER, NEVER, 0, 1, 3),
+    acquireTimeoutMs: anyOf(NEVER, 45_000, 1000, 300, 50, 0),
+    timeoutAction: anyOf("fail", "fail", "new"),
+    maxOverflow: anyOf(undefined, undefined, 0, 1, NEVER),
+    connectTimeoutMs: anyOf(NEVER, 30_000, 300, 50),
+    retryConnect: anyOf(false, false, true, "script"),
+    maxConnecting: anyOf(NEVER, NEVER, NEVER, 1, 2),
+    queueOrder: anyOf("fifo", "fifo", "adaptive"),
+    closeTimeoutMs: anyOf(NEVER, 5000, 100, 20),
+    leaseOrder: anyOf("lifo", "fifo"),
+    idleTimeoutMs: anyOf(NEVER, 60_000, 300, 100),
+    maxLifetimeMs: anyOf(NEVER, NEVER, 1000, 200),
+    maxUses: anyOf(NEVER, NEVER, NEVER, 1, 3),
+    healthCheckTimeoutMs: anyOf(NEVER, 5000, 100, 20),
+    healthCheckAfterIdleMs: anyOf(0, 0, 10, 100),
+    healthCheckOnRelease: anyOf(false, false, true),
+    healthCheckIntervalMs: anyOf(NEVER, NEVER, 200),
+    leakWarningMs: anyOf(NEVER, NEVER, NEVER, 100),
+    maxLeaseMs: anyOf(NEVER, NEVER, NEVER, 100, 400),
+  }).map((all) => ({
+    ...all,
+    minIdle: Math.min(all.minIdle, all.maxConnections, all.maxIdle),
+  }));
+export type Limits = ValueOf<ReturnType<typeof limitsOf>>;
 
-const limits = record({
-  maxConnections: anyOf(1, 1, 2, 2, 3, 4, NEVER),
-  minIdle: anyOf(0, 0, 0, 0, 1, 2),
-  maxIdle: anyOf(NEVER, NEVER, NEVER, 0, 1, 2),
-  maxPending: anyOf(NEVER, NEVER, NEVER, 0, 1, 3),
-  acquireTimeoutMs: anyOf(NEVER, 45_000, 1000, 300, 50, 0),
-  timeoutAction: anyOf("fail", "fail", "new"),
-  maxOverflow: anyOf(undefined, undefined, 0, 1, NEVER),
-  connectTimeoutMs: anyOf(NEVER, 30_000, 300, 50),
-  retryConnect: anyOf(false, false, true, "script"),
-  maxConnecting: anyOf(NEVER, NEVER, NEVER, 1, 2),
-  queueOrder: anyOf("fifo", "fifo", "adaptive"),
-  closeTimeoutMs: anyOf(NEVER, 5000, 100, 20),
-  leaseOrder: anyOf("lifo", "fifo"),
-  idleTimeoutMs: anyOf(NEVER, 60_000, 300, 100),
-  maxLifetimeMs: anyOf(NEVER, NEVER, 1000, 200),
-  maxUses: anyOf(NEVER, NEVER, NEVER, 1, 3),
-  healthCheckTimeoutMs: anyOf(NEVER, 5000, 100, 20),
-  healthCheckAfterIdleMs: anyOf(0, 0, 10, 100),
-  healthCheckOnRelease: anyOf(false, false, true),
-  healthCheckIntervalMs: anyOf(NEVER, NEVER, 200),
-  leakWarningMs: anyOf(NEVER, NEVER, NEVER, 100),
-  maxLeaseMs: anyOf(NEVER, NEVER, NEVER, 100, 400),
-}).map((all) => ({
-  ...all,
-  minIdle: Math.min(all.minIdle, all.maxConnections, all.maxIdle),
-}));
-export type Limits = ValueOf<typeof limits>;
-
-const step = record({
-  /** Time that passes first with no timer firing, as in a frozen process. */
-  frozenMs: anyOf(0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 10, 100, 400, 1200),
-  /** These share one tick. */
-  actions: fc.array(action, { minLength: 1, maxLength: 3 }),
-  thenMs: anyOf(0, 0, 0, 0, 0, 1, 10, 10, 50, 100, 300, 1100),
-});
+const stepOf = (shares: boolean) =>
+  record({
+    /** Time that passes first with no timer firing, as in a frozen process. */
+    frozenMs: anyOf(0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 10, 100, 400, 1200),
+    /** These share one tick. */
+    actions: fc.array(actionOf(shares), { minLength: 1, maxLength: 3 }),
+    thenMs: anyOf(0, 0, 0, 0, 0, 1, 10, 10, 50, 100, 300, 1100),
+  });
 
 const mapLimits = record({
   maxTotalConnections: anyOf(1, 2, 2, 3, 3, 5, NEVER),
   poolIdleTimeoutMs: anyOf(NEVER, 60_000, 100),
 });
 
-export function scenarios(subject: "Pool" | "PoolMap") {
+export function scenarios(subject: "Pool" | "PoolMap", shares: boolean) {
   const isMap = subject === "PoolMap";
+  // Calls take these in turn, round and round. With none, all goes well.
+  const script = fc.array(behaviourOf(shares), { maxLength: 6 });
+  const optionalScript = fc.option(script, { nil: undefined, freq: 2 });
   return record({
-    steps: fc.array(step, { maxLength: 40, size: "max" }),
+    steps: fc.array(stepOf(shares), { maxLength: 40, size: "max" }),
     map: isMap ? mapLimits : fc.constant(undefined),
     /** Keys take these in turn. */
-    limits: fc.array(limits, { minLength: 1, maxLength: isMap ? 2 : 1 }),
+    limits: fc.array(limitsOf(shares), {
+      minLength: 1,
+      maxLength: isMap ? 2 : 1,
+    }),
     scripts: record({
       connect: script,
       close: script,
@@ -151,6 +169,10 @@ export function scenarios(subject: "Pool" | "PoolMap") {
       reset: optionalScript,
       healthCheck: optionalScript,
     }),
+    /** What peers allow as they connect, in turn. */
+    capacities: shares
+      ? fc.oneof(fc.constant([]), fc.array(capacity, { maxLength: 4 }))
+      : fc.constant([]),
     randomSeed: fc.nat(),
   });
 }

@@ -11,6 +11,7 @@ import {
 import { auditPreparation } from "./prepare_rules.ts";
 import type { Caller, Records } from "./records.ts";
 import { KEYS } from "./scenario.ts";
+import { auditSharing, drainCredit, isGivingWay } from "./sharing_rules.ts";
 
 export function auditWaiters(
   records: Records,
@@ -20,6 +21,7 @@ export function auditWaiters(
 ): void {
   const { now } = records;
   const { site, waiting, opening } = census;
+  auditSharing(records, census);
   auditOrder(records, site);
   auditOutage(records, census);
   for (const caller of waiting) auditDeadline(records, caller);
@@ -49,7 +51,7 @@ function auditDeadline(records: Records, caller: Caller): void {
 
 /** Judges a caller who was alone in its round, and so met a known state. */
 function auditAdmission(records: Records, before: Census[], index: number) {
-  const { site, waiting, live, leased, idle, most } = before[index];
+  const { site, waiting, live, full, idle, most } = before[index];
   const caller = site.callers.at(-1);
   if (caller?.round !== records.round || records.causes > 1) return;
   if (site.isClosed || caller.signal?.isAborted) return;
@@ -62,14 +64,21 @@ function auditAdmission(records: Records, before: Census[], index: number) {
   if (caller.result === "nothing") {
     const { healthCheck, isReusable, prepare } = records.scenario.scripts;
     if (healthCheck || isReusable || prepare) return;
-    expect(idle.length === 0, "tryAcquire takes an idle connection");
+    expect(
+      idle.every((each) => each.capacity === 0),
+      "tryAcquire takes an idle connection",
+    );
   } else if (most < site.max && sum(before, (c) => c.most) < records.maxTotal) {
-    const hasFailed = site.failedAt === records.now;
+    const hasFailed = site.failedAt === records.now ||
+      site.connections.some((c) => c.wasBarred && c.workedAt === records.now);
     expect(
       waiting.length > 0 || !isTurnedAway || hasFailed,
       "A free slot connects",
     );
-  } else if (leased.length === live.length && leased.length >= site.max) {
+  } else if (
+    full.length === live.length &&
+    full.length >= site.max + drainCredit(site, records.now).most
+  ) {
     if (caller.timeoutMs > 0) {
       expect(isTurnedAway === waiting.length >= maxPending, "maxPending holds");
     } else if (timeoutAction === "fail") {
@@ -83,11 +92,12 @@ function auditProvision(records: Records, census: Census, all: Census[]) {
   const { site, waiting, idle, opening, checks } = census;
   const expect = (holds: unknown, promise: string) =>
     records.expect(holds, site, promise);
-  for (const { unusedSince } of idle) {
+  for (const { unusedSince, capacity } of idle) {
+    if (capacity === 0) continue;
     const needsCheck = scenario.scripts.healthCheck &&
       now - unusedSince >= site.limits.healthCheckAfterIdleMs;
     expect(
-      needsCheck && checks >= waiting.length,
+      needsCheck && checks * site.seats >= waiting.length,
       "No caller waits while a usable connection is idle",
     );
   }
@@ -110,13 +120,20 @@ function wants(census: Census, now: number): number {
   const checks = inHook.filter(({ hook }) =>
     hook!.name === "healthCheck" && now < hook!.since + patienceMs
   );
-  const unprovided = waiting.length - connects.length - checks.length;
-  return Math.max(0, Math.min(unprovided, site.max - most, pace(census, now)));
+  const unprovided = Math.ceil(waiting.length / site.seats) - connects.length -
+    checks.length;
+  const room = site.max + drainCredit(site, now).least - most;
+  return Math.max(0, Math.min(unprovided, room, pace(census, now)));
 }
 
 export function auditKeys(records: Records, all: Census[], before: Census[]) {
   const { now } = records;
-  const closing = sum(all, (each) => each.closing);
+  // A key waits as for a close, for a connection that has begun to drain for it.
+  const closing = sum(
+    all,
+    (each) =>
+      each.closing + each.leased.filter((c) => isGivingWay(c, now)).length,
+  );
   records.expect(
     all.every((each) => each.idle.length === 0) ||
       sum(all, (each) => wants(each, now)) <= closing,
@@ -127,7 +144,7 @@ export function auditKeys(records: Records, all: Census[], before: Census[]) {
   // Connections that came back in this round, and stayed with their key.
   const kept = before.flatMap((each) => each.grants)
     .filter(({ outcome, connection }) =>
-      outcome && connection.phase === "open"
+      outcome && connection.phase === "open" && !connection.site.shares
     );
   const isStarving = (each: Census | undefined) =>
     each !== undefined && each.most === 0 && wants(each, now) > 0 &&
