@@ -22,7 +22,7 @@ import {
 } from "./options.ts";
 import { prepareLease } from "./prepare.ts";
 import type { PoolStats } from "./reporting/stats.ts";
-import { checkTransport, type Transport } from "./transport.ts";
+import { checkTransport, leaseHooksOf, type Transport } from "./transport.ts";
 
 /**
  * Lends out the connections of a {@linkcode Transport}, by default each to one
@@ -58,6 +58,12 @@ export class Pool<C> implements AsyncDisposable {
       settings.maxLeasesPerConnection ?? transport.capacity ?? 1,
       2 ** 30,
     );
+    if (settings.maxLeasesPerConnection > 1 && leaseHooksOf(transport)) {
+      throw new RangeError(
+        "Cannot create pool: maxLeasesPerConnection must be 1 for a database " +
+          "connection, whose holders would share its transaction",
+      );
+    }
     const membership = (options as { [MEMBERSHIP]?: Membership })[MEMBERSHIP];
     const source = { transport, setup: settings.setup };
     this.#dispatcher = new Dispatcher(
@@ -101,8 +107,8 @@ export class Pool<C> implements AsyncDisposable {
   /**
    * Acquires a connection, calls `fn` with it, and releases it. If `fn` throws,
    * the connection is discarded, unless `discardOnError` or the transport's
-   * `survives` says no. The signal
-   * and time-out apply to the wait only.
+   * `survives` says no. A shared one is kept, unless they say otherwise. The
+   * signal and time-out apply to the wait only.
    *
    * @throws What `fn` or {@linkcode Pool.acquire} throws.
    */

@@ -114,3 +114,15 @@ Deno.test("a handshake that hangs holds neither its caller nor the pool", async 
     await assertRejects(() => opening!);
   }
 });
+
+Deno.test("a database connection is never shared", () => {
+  const shared = { maxLeasesPerConnection: 2 };
+  for (
+    const make of [
+      () => new MysqlPool({ createConnection, ...shared }),
+      () => new Pool(mysqlTransport(() => createConnection({})), shared),
+    ]
+  ) {
+    assertThrows(make, RangeError, "maxLeasesPerConnection must be 1");
+  }
+});

@@ -1,7 +1,8 @@
 import { assertEquals, assertRejects, assertThrows } from "@std/assert";
 import { EventEmitter } from "node:events";
 import pg from "pg";
-import { PgPool } from "../../../transport/pg/mod.ts";
+import { Pool } from "../../../mod.ts";
+import { PgPool, pgTransport } from "../../../transport/pg/mod.ts";
 
 const { Client } = pg;
 
@@ -34,6 +35,18 @@ Deno.test("a missing Client or a bad option is refused", () => {
     TypeError,
     "maxLeaseMs",
   );
+});
+
+Deno.test("a database connection is never shared", () => {
+  const shared = { maxLeasesPerConnection: 2 };
+  for (
+    const make of [
+      () => new PgPool({ Client, ...shared }),
+      () => new Pool(pgTransport(() => new Client()), shared),
+    ]
+  ) {
+    assertThrows(make, RangeError, "maxLeasesPerConnection must be 1");
+  }
 });
 
 Deno.test("the option Pool changes what instanceof says of that pool only", () => {
