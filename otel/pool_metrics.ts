@@ -20,6 +20,11 @@ const GAUGES: Gauge[] = [{
   description: "Slots in use, with connections being opened, checked or closed",
   read: ({ total }) => [[total]],
 }, {
+  name: "leasepool.connection.leases",
+  unit: "{lease}",
+  description: "Leases that are out, of which a shared connection has many",
+  read: ({ leases }) => [[leases]],
+}, {
   name: "db.client.connection.limit",
   unit: "{connection}",
   description: "The pool's maxConnections",

@@ -60,6 +60,7 @@ Deno.test("each of a pool's instruments has its kind, unit, attributes and value
       [of({ [`${DB}.state`]: "used" }), 1],
     ],
     [`${OWN}.total`]: ["updown", "{connection}", [of(), 1]],
+    [`${OWN}.leases`]: ["updown", "{lease}", [of(), 1]],
     [`${DB}.limit`]: ["updown", "{connection}", [of(), 2]],
     [`${DB}.max`]: ["updown", "{connection}", [of(), 2]],
     [`${DB}.idle.min`]: ["updown", "{connection}", [of(), 0]],
@@ -122,6 +123,19 @@ Deno.test("a wait that ends in a connection over the cap is no time-out", async 
   const report = await sdk.collect();
   assertEquals(report.values(`${DB}.timeouts`), []);
   assertEquals(report.values(`${OWN}.total`), [2]);
+});
+
+Deno.test("a shared connection counts once, and each of its leases too", async () => {
+  using sdk = startSdk();
+  await using pool = new Pool(new FakeTransport(), {
+    maxLeasesPerConnection: 4,
+    telemetry: sdk.telemetry,
+  });
+  using _first = await pool.acquire();
+  using _second = await pool.acquire();
+  const report = await sdk.collect();
+  assertEquals(report.values(`${OWN}.total`), [1]);
+  assertEquals(report.values(`${OWN}.leases`), [2]);
 });
 
 Deno.test("onEvent is told the same with telemetry as without", async () => {
