@@ -19,7 +19,7 @@ const BREAKS: Break[] = [
   ["a signal keeps its listener", "waiting/queue.ts",
     "waiter.unwatch?.();", ""],
   ["closing slots are not counted in the cap", "connecting/connector.ts",
-    "maxConnections - this.#slots.total;", "maxConnections - this.#slots.open - this.#slots.opening.size;"],
+    "this.#slots.total;", "this.#slots.open - this.#slots.opening.size;"],
   ["overflow is off by one", "connecting/connector.ts",
     "this.#room + overflow > 0", "this.#room + overflow >= 0"],
   ["a late connect is not closed", "lifecycle.ts",
@@ -28,14 +28,14 @@ const BREAKS: Break[] = [
     "slot.due = now() + this.#closeMs(slot)", "slot.due = Infinity"],
   ["waiters are served last in, first out", "waiting/queue.ts",
     "waiters.push(waiter);", "waiters.unshift(waiter);"],
-  ["age is not checked at acquire", "dispatcher.ts",
-    "vet(slot, time)) return slot;", "vet(slot, slot.since)) return slot;"],
+  ["age is not checked at acquire", "picker.ts",
+    "vet(slot, time) &&", "vet(slot, slot.since) &&"],
   ["a reset passes for a health check", "dispatcher.ts",
     "if (wasChecked) this.#offer", "if (slot) this.#offer"],
   ["a failed connect strands the others", "lifecycle.ts",
     "if (!slot.isOpen) this.free(slot);\n    });", "});"],
   ["invalidate spares leased connections", "dispatcher.ts",
-    'slot.retire("invalidated");', ";"],
+    'this.#drain(slot, "invalidated");', ";"],
   ["an eviction closes a leased connection", "dispatcher.ts",
     "slot.state === leased || ", ""],
   ["a listener's rejection is unhandled", "../internal/listener.ts",
@@ -81,7 +81,7 @@ const BREAKS: Break[] = [
   ["a closed pool leaves the timer of its pause", "dispatcher.ts",
     "if (this.#queue.size === 0) connector.outage.end();", ""],
   ["a waiter starts a connect that it does not need", "connecting/connector.ts",
-    "const lack = this.#queue.size - this.#slots.expected;", "const lack = this.#queue.size + 1 - this.#slots.expected;"],
+    "neededFor(this.#queue.size)", "neededFor(this.#queue.size + 1)"],
   ["maxConnecting is off by one", "connecting/connector.ts",
     "maxConnecting - opening.size", "maxConnecting + 1 - opening.size"],
   ["maxConnecting omits connects that were called off", "connecting/connector.ts",
@@ -130,6 +130,56 @@ const BREAKS: Break[] = [
     "open - leased.size <= this.#settings.minIdle", "open <= leased.size"],
   ["minIdle spares one connection too many", "housekeeper.ts",
     "leased.size <= this.#settings.minIdle", "leased.size <= (this.#settings.minIdle && this.#settings.minIdle + 1)"],
+
+  // Sharing
+  ["shared: a connection takes one holder too many", "shared/sharing.ts",
+    "load < slot.capacity", "load <= slot.capacity"],
+  ["shared: a peer may raise the pool's limit", "lifecycle.ts",
+    "Math.min(n, most)", "Math.min(n, most + 1)"],
+  ["shared: a change of capacity goes unnoticed", "dispatcher.ts",
+    "    }\n    this.#sharing?.refile(slot);", "    }"],
+  ["shared: a new connection is leased at a capacity of 0", "dispatcher.ts",
+    "slot.capacity > 0 && this.#queue.next(time);\n    if (waiter) this.#fill", "this.#queue.next(time);\n    if (waiter) this.#fill"],
+  ["shared: a released connection is leased at a capacity of 0", "dispatcher.ts",
+    "slot.capacity > 0 && this.#queue.next(time);\n    if (waiter) this.#serve", "this.#queue.next(time);\n    if (waiter) this.#serve"],
+  ["shared: a burst opens a connection for each caller", "slots.ts",
+    "Math.ceil(callers / this.capacity)", "callers"],
+  ["shared: loads are ignored", "shared/sharing.ts",
+    "roomy.put(seat, load)", "roomy.put(seat, 1)"],
+  ["shared: an idle connection is passed over", "picker.ts",
+    "if (idle) return idle;", "if (idle && !sharing.next) return idle;"],
+  ["shared: a held connection's age is not checked", "picker.ts",
+    "isFit(slot, time)", "isFit(slot, slot.since)"],
+  ["shared: a discard cuts the others off", "dispatcher.ts",
+    "if (holder.slot.holders!.first)", "if (holder.slot.holders!.first && !holder.slot.retired)"],
+  ["shared: a held connection is checked", "picker.ts",
+    "slot.state === this.#slots.idle", "slot.state !== undefined"],
+  ["shared: a long drain starves callers", "shared/sharing.ts",
+    "this.#slots.lingering.add(slot);", ""],
+  ["shared: a short drain lifts the cap", "connecting/connector.ts",
+    "this.#slots.lingering.size", "this.#slots.draining.size"],
+  ["shared: a drain that is over lifts the cap", "shared/sharing.ts",
+    "lingering.delete(slot);", ""],
+  ["shared: a drain leaves its timer", "shared/sharing.ts",
+    "if (this.#lingersAt.size === 0) this.timer.cancel();", ""],
+  ["shared: use discards after a throw", "lease.ts",
+    "return own.#lessor.isShared;", "return false;"],
+  ["shared: detach is allowed", "lease.ts",
+    "if (this.#lessor.isShared)", "if (false)"],
+  ["shared: only the oldest lease is timed", "housekeeper.ts",
+    "of holdsOf(slot))", "of holdsOf(slot).slice(0, 1))"],
+  ["shared: a close ends only the oldest lease", "shutdown.ts",
+    "of holdsOf(slot))", "of holdsOf(slot).slice(0, 1))"],
+  ["shared: a time-out of 0 waits for a release", "dispatcher.ts",
+    "if (this.#sharing) this.#admission.shedOverdue(time);", ""],
+  ["shared: maxPending counts on a capacity of 0", "connecting/connector.ts",
+    "idle.size;", "0;"],
+  ["shared: a connection that is never idle starves a key", "dispatcher.ts",
+    'this.#drain(slot, "displaced");', ""],
+  ["shared: a key waits for a long drain", "shared/sharing.ts",
+    "cap?.disinherit(slot);", ""],
+  ["shared: a capacity of 0 keeps a slot from other keys", "connecting/connector.ts",
+    "idle.first && this.share?.cap.isFull", "false && this.share?.cap.isFull"],
 ];
 
 /** More than `npm test` plays, so that no catch hangs on one lucky seed. */
@@ -147,7 +197,7 @@ const COPIED = [
 const root = fileURLToPath(new URL("..", import.meta.url));
 const flags = Deno.env.get("OFFLINE_FLAGS")?.split(" ").filter(Boolean) ?? [];
 
-async function runModel(cwd: string) {
+async function runModel(cwd: string, filter = "") {
   const { success, stdout, stderr } = await new Deno.Command(Deno.execPath(), {
     args: [
       "test",
@@ -155,6 +205,7 @@ async function runModel(cwd: string) {
       "--no-check",
       "--fail-fast",
       ...flags,
+      ...filter ? ["--filter", filter] : [],
       "tests/pool/model_test.ts",
     ],
     cwd,
@@ -165,7 +216,7 @@ async function runModel(cwd: string) {
   return { success, output: decoder.decode(stdout) + decoder.decode(stderr) };
 }
 
-async function attempt(copy: string, [, file, text, replacement]: Break) {
+async function attempt(copy: string, [name, file, text, replacement]: Break) {
   const path = join(copy, "pool", file);
   const source = await Deno.readTextFile(path);
   const parts = source.split(text);
@@ -173,7 +224,9 @@ async function attempt(copy: string, [, file, text, replacement]: Break) {
     return ["STALE", `its text is in ${file} ${parts.length - 1} times`];
   }
   await Deno.writeTextFile(path, parts.join(replacement));
-  const { success, output } = await runModel(copy);
+  // Only the scenarios that share can notice a break in sharing.
+  const filter = name.startsWith("shared:") ? "share" : "";
+  const { success, output } = await runModel(copy, filter);
   await Deno.writeTextFile(path, source);
   // A crash or a syntax error would say nothing about the model.
   const promise = output.match(/Broken promise: (.*) \(/)?.[1];

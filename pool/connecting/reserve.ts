@@ -52,7 +52,8 @@ export class Reserve {
   refill(waiting: number, time: number): void {
     const slots = this.#slots;
     const { minIdle, maxConnections } = this.#settings;
-    let lack = minIdle + slots.neededFor(waiting) -
+    // A shared connection that has room is as ready as an idle one.
+    let lack = minIdle + Math.floor(waiting / slots.capacity) -
       (slots.open - slots.leased.size + slots.roomy.size + slots.opening.size);
     for (; lack > 0 && slots.total < maxConnections; lack--) {
       if (this.#isStopped) return;

@@ -146,6 +146,9 @@ function released(
   if (!grant) return expect(false, "A lease ends once, and heldMs is true");
   records.seen.add(`lease ${outcome}`);
   if (outcome === "revoked") {
+    // A leak event does not tell apart leases of the same age.
+    const twin = grants.find((g) => g.at === grant.at && g.isLeakReported);
+    if (twin && !grant.isLeakReported) twin.isLeakReported = false;
     const isOverheld = heldMs >= site.limits.maxLeaseMs;
     expect(isOverheld || now >= site.graceEndsAt, "No lease is cut short");
     connection.dooms.add(isOverheld ? "maxLease" : "poolClosed");

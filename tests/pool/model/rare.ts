@@ -107,6 +107,30 @@ export const RARE: Record<string, Scenario> = {
       ...Array(5).fill([release, acquire(1)]),
     ],
   }),
+  "a shared connection that is never idle starves no other key": scenario({
+    maxTotal: 1,
+    limits: [{ maxLeasesPerConnection: 2 }],
+    scripts: {},
+    ticks: [[acquire(1), acquire(1)], [acquire(0)], [release], [acquire(1)]],
+  }),
+  "a key takes an idle connection if a shared one is slow to drain": scenario({
+    maxTotal: 2,
+    thenMs: 1100,
+    limits: [{ maxLeasesPerConnection: 2 }],
+    scripts: {},
+    ticks: [[acquire(2)], [acquire(1), acquire(1)], [acquire(0)], [release], [{
+      kind: "release",
+      pick: 1,
+    }]],
+  }),
+  "isReusable ends the last lease of a shared connection, and refuses it":
+    scenario({
+      limits: [{ maxLeasesPerConnection: 2 }],
+      scripts: {
+        isReusable: [{ ...ok("sync", release), result: "refuse" }, ok("sync")],
+      },
+      ticks: [[acquire()], [{ kind: "tryAcquire", key: 0 }]],
+    }),
   "maxPending holds for a full pool that is owed a slot": owedASlot(acquire()),
   "a time-out of 0 holds for a full pool that is owed a slot": owedASlot(
     acquire(0, 0),

@@ -48,6 +48,8 @@ export class Site {
 
   /** Connections that other keys have kept while this one had nothing. */
   passedOver = 0;
+  /** The latest audit at which it had not been starving already. */
+  fedAt = -Infinity;
   readonly told = { timeouts: 0, connectErrors: 0 };
 
   constructor(readonly name: string, readonly limits: Limits) {

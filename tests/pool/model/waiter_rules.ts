@@ -156,5 +156,14 @@ export function auditKeys(records: Records, all: Census[], before: Census[]) {
       !wasClosing && census.waiting[0] === before[index].waiting[0];
     site.passedOver = goesOn ? site.passedOver + kept.length : 0;
     records.expect(site.passedOver < KEYS.length, site, "No key starves");
+    if (!goesOn) site.fedAt = now;
+    if (records.maxTotal > 1) continue;
+    records.expect(
+      all.flatMap((each) => each.grants).every(({ at, connection }) =>
+        connection.leftAt <= site.fedAt || at <= connection.leftAt
+      ),
+      site,
+      "A shared connection drains for a key that has none",
+    );
   }
 }

@@ -1,6 +1,18 @@
-import { assertEquals, assertRejects, assertThrows } from "@std/assert";
-import { LeaseError } from "../../../mod.ts";
-import { rig, track } from "../../support/pool_rig.ts";
+import {
+  assert,
+  assertEquals,
+  assertInstanceOf,
+  assertMatch,
+  assertRejects,
+  assertThrows,
+} from "@std/assert";
+import {
+  AcquireTimeoutError,
+  ConnectError,
+  LeaseError,
+  PendingLimitError,
+} from "../../../mod.ts";
+import { mapRig, rig, track } from "../../support/pool_rig.ts";
 import { settle } from "../../support/time.ts";
 
 type Rig = ReturnType<typeof rig>;
@@ -88,4 +100,118 @@ Deno.test("limits apply to each lease, and hooks wait for the last holder", asyn
   await r.advance(60);
   assertThrows(() => old.connection, LeaseError, "maxLeaseMs");
   assertEquals(young.connection.closes, 0);
+});
+
+Deno.test("a long drain lets in callers who never queue, beside a full connection", async () => {
+  await using r = rig({ maxConnections: 2, maxLeasesPerConnection: 2 });
+  const [first] = await acquire(r, 4);
+  first.discard();
+  await assertRejects(
+    () => r.pool.acquire({ timeoutMs: 0 }),
+    AcquireTimeoutError,
+    "1 draining",
+  );
+  await r.advance(1000);
+  assertEquals((await r.pool.acquire({ timeoutMs: 0 })).connection.id, 3);
+});
+
+Deno.test("minIdle counts a connection that has room", async () => {
+  await using r = rig({ minIdle: 1, maxLeasesPerConnection: 4 });
+  const totals = [];
+  for (let i = 0; i < 5; i++) {
+    await r.pool.acquire();
+    await settle();
+    totals.push(r.pool.stats().total);
+  }
+  assertEquals(totals, [1, 1, 1, 2, 2]);
+});
+
+Deno.test("a burst allows for maxUses, and opens all that it needs at once", async () => {
+  await using r = rig({ maxLeasesPerConnection: 100, maxUses: 2 });
+  r.transport.holdConnects = true;
+  track(acquire(r, 6));
+  await settle();
+  assertEquals(r.counts(), { connecting: 3, pending: 6 });
+});
+
+Deno.test("callers past their deadline share one extra connection", async () => {
+  await using r = rig({
+    maxConnections: 1,
+    maxLeasesPerConnection: 3,
+    timeoutAction: "new",
+    acquireTimeoutMs: 100,
+  });
+  await acquire(r, 3);
+  const late = track(acquire(r, 3));
+  await r.advance(100);
+  assertEquals(late.value.map(({ connection }) => connection.id), [2, 2, 2]);
+});
+
+Deno.test("a peer that allows nobody is not flooded with connects", async () => {
+  await using r = rig({
+    maxConnections: Infinity,
+    maxLeasesPerConnection: 4,
+    setup: ({ context }) => context.setCapacity(0),
+  });
+  const waiter = track(r.pool.acquire({ timeoutMs: 1000 }));
+  await r.advance(1000, 100);
+  const { created } = r.pool.stats();
+  assert(created > 1 && created <= 7, `${created} connects`);
+  assertMatch(waiter.error.message, /idle with a capacity of 0/);
+});
+
+Deno.test("maxPending holds at a capacity of 0", async () => {
+  await using r = rig({
+    maxConnections: 1,
+    maxLeasesPerConnection: 100,
+    maxPending: 0,
+  });
+  await r.pool.warmup();
+  r.transport.connections[0].context.setCapacity(0);
+  await assertRejects(() => r.pool.acquire(), PendingLimitError);
+});
+
+Deno.test("a failed connect rejects nobody until shared connections stand still", async () => {
+  await using r = rig({ maxLeasesPerConnection: 2 });
+  await r.pool.acquire();
+  await r.advance(5000);
+  await r.pool.acquire();
+  r.transport.connectError = new Error("too many connections");
+  const waiter = track(r.pool.acquire());
+  await r.advance(990, 99);
+  assertEquals(waiter.state, "pending");
+  await r.advance(20, 2);
+  assertInstanceOf(waiter.error, ConnectError);
+});
+
+Deno.test("a failed prepare cuts off no other holder", async () => {
+  let calls = 0;
+  await using r = rig({
+    maxLeasesPerConnection: 4,
+    prepare: () => ++calls === 2 && Promise.reject(new Error("no such role")),
+  });
+  const lease = await r.pool.acquire();
+  await assertRejects(() => r.pool.acquire(), Error, "no such role");
+  assertEquals((await r.pool.acquire()).connection.id, 2);
+  assertEquals(lease.connection.closes, 0);
+});
+
+Deno.test("busy keys with equal shares do not take connections from each other", async () => {
+  await using r = mapRig({
+    maxTotalConnections: 2,
+    maxLeasesPerConnection: 10,
+  });
+  const ask = (key: string) =>
+    Array.from({ length: 30 }, () => track(r.pool.acquire(key)));
+  const callers = [];
+  for (const key of ["a", "b"]) await r.pool.acquire(key);
+  for (const key of ["a", "b"]) callers.push(ask(key));
+  for (const from of [0, 9]) {
+    for (const own of callers) {
+      await settle();
+      for (const { value } of own.slice(from, from + 9)) value.release();
+    }
+  }
+  assertEquals(r.pool.stats().leases, 20);
+  assertEquals(r.transport.connections.length, 2);
 });
