@@ -46,6 +46,7 @@ export type {
   HttpRequestInit,
   RedirectPolicy,
 } from "./transport/http/options.ts";
+export { trailersOf } from "./transport/http/response.ts";
 export type { RetryOptions } from "./transport/http/retry.ts";
 export type {
   HttpConnection,

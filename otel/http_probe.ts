@@ -17,6 +17,7 @@ export function httpProbe(
       checkTransport(transport);
       const peer = { ...serverOf(new URL(origin)), transport: "tcp" } as const;
       return {
+        capacity: transport.capacity,
         async connect(context) {
           let timeline: ConnectTimeline | undefined;
           let isOpen = false;

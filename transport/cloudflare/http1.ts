@@ -1,8 +1,10 @@
 import type { Http1Options } from "../http/http1/options.ts";
+import type { Http1Runtime } from "../http/http1/origin.ts";
 import { ACTION, http1Transport } from "../http/http1/transport.ts";
 import type { HttpTransport } from "../http/transport.ts";
 import { decoder } from "./decoder.ts";
 import { refuseUnsupported, SHARED_NETWORK } from "./network.ts";
+import type { CloudflareSocket } from "./socket.ts";
 
 /** Read now, since a test's fake timers would hold up a request for ever. */
 const { setTimeout } = globalThis;
@@ -16,7 +18,16 @@ const { setTimeout } = globalThis;
  * a Worker cannot set: those that `tcp` refuses, `socketPath`, or `proxy: "env"`.
  */
 export function http1(options: Http1Options = {}): HttpTransport {
-  const transport = http1Transport(options, {
+  const transport = http1Transport(options, workerRuntime(ACTION, options));
+  refuseUnsupported(ACTION, options);
+  return transport;
+}
+
+export function workerRuntime(
+  action: string,
+  options: Http1Options,
+): Http1Runtime<CloudflareSocket, CloudflareSocket> {
+  return {
     plain: SHARED_NETWORK,
     secure: SHARED_NETWORK,
     decoders: {
@@ -26,12 +37,11 @@ export function http1(options: Http1Options = {}): HttpTransport {
     },
     poll: () => new Promise((resolve) => setTimeout(resolve)),
     env() {
-      throw new TypeError(`Cannot ${ACTION}: a Worker cannot set proxy: "env"`);
+      throw new TypeError(`Cannot ${action}: a Worker cannot set proxy: "env"`);
     },
     // A header that a Worker passes on must keep its bytes.
     hasUtf8Headers: true,
+    lacksAlpn: true,
     checkHttps: () => refuseUnsupported("fetch", { ...options, tls: true }),
-  });
-  refuseUnsupported(ACTION, options);
-  return transport;
+  };
 }

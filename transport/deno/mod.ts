@@ -9,5 +9,6 @@ export { tcp } from "./tcp.ts";
 export { unix } from "./unix.ts";
 export { serveTcp } from "./serve.ts";
 export { http1 } from "./http1.ts";
+export { http2 } from "./http2.ts";
 export { denoFetch } from "./deno_fetch.ts";
 export type { DenoFetchOptions } from "./fetch_options.ts";

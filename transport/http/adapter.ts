@@ -34,9 +34,9 @@ export function fromExchange(connection: HttpConnection): OwnConnection {
 export function fromStreams(
   open: (request: HttpRequest) => HttpStream,
 ): OwnConnection {
-  let wasUnsent = false;
+  /** By error, since many streams may fail at once. */
+  const unsent = new WeakSet<object>();
   async function exchange(request: HttpRequest, signal: AbortSignal) {
-    wasUnsent = false;
     signal.throwIfAborted();
     const stream = open(request);
     const unwatch = watchAbort(
@@ -50,7 +50,10 @@ export function fromStreams(
         stream.send({
           resolve,
           reject(error) {
-            wasUnsent = stream.stageOf(error) === "unsent";
+            const stage = stream.stageOf(error);
+            if (stage === "unsent" || stage === "refused") {
+              unsent.add(Object(error));
+            }
             reject(error);
           },
         }, false)
@@ -67,7 +70,7 @@ export function fromStreams(
   }
   return {
     exchange,
-    wasUnsent: () => wasUnsent,
+    wasUnsent: (error) => unsent.has(error as object),
     // A wrapper that has put in an `exchange` of its own must not be passed by.
     [OPEN_STREAM]: (request, outer) =>
       outer.exchange === exchange

@@ -37,6 +37,7 @@ import type { TimerCache } from "./timer_cache.ts";
 import type { HttpConnection, HttpRequest } from "./transport.ts";
 
 const MISDIRECTED = 421;
+const PROMPT_RESENDS = 16;
 
 /** What all the calls of one client share. */
 export interface ClientContext {
@@ -75,6 +76,7 @@ export class Call implements CallContext {
   #attempts = 1;
   #redirects = 0;
   #reconnects = 0;
+  #resendDue: number | undefined;
   /** When the last attempt asked for its slot. */
   #askedAt = 0;
   /** Set while it waits for a server that cannot be reached. */
@@ -112,7 +114,8 @@ export class Call implements CallContext {
         if (onResponse && "response" in attempt) {
           await this.#wait(onResponse(attempt.response, this.request));
         }
-        const next = this.#reconnect(attempt) ?? this.#misdirected(attempt) ??
+        const next = this.#resend(attempt) ?? this.#reconnect(attempt) ??
+          this.#misdirected(attempt) ??
           this.#retry(attempt) ??
           this.#redirect(attempt);
         if (next && await next) continue;
@@ -228,6 +231,21 @@ export class Call implements CallContext {
     return {
       response: toResponse(source, body, request.url, this.#redirects > 0),
     };
+  }
+
+  /**
+   * A server may close each connection after so many requests, and refuse the same
+   * one many times. That uses up no `retry`, and ends at the acquire deadline.
+   */
+  #resend(attempt: Attempt): Promise<true> | undefined {
+    if (!("error" in attempt) || attempt.failure !== "refused") return;
+    this.#resendDue ??= now() + (this.policy.acquireTimeoutMs ??
+      this.#client.settingsOf(this.request.url.origin).acquireTimeoutMs);
+    if (now() > this.#resendDue) return;
+    // The pause lets the event loop turn, whatever the transport does.
+    return ++this.#reconnects <= PROMPT_RESENDS
+      ? Promise.resolve(true)
+      : this.#client.delays.wait(1, this.signal).then(() => true);
   }
 
   /** Waits as `retryConnect` asks, if nothing was sent. It uses up no `retry`. */

@@ -6,7 +6,9 @@ import { NativeResponse } from "../../internal/web/types.ts";
 
 /** What a response knows beyond its body and headers. */
 const METADATA = ["url", "redirected", "type", "status", "statusText"] as const;
-type Metadata = Pick<Response, typeof METADATA[number]>;
+type Metadata =
+  & Pick<Response, typeof METADATA[number]>
+  & Pick<ResponseParts, "trailers">;
 
 /** Node 20 cancels a body when its clone is collected, so each keeps its own. */
 const twins = new WeakMap<ReadableStream, Response>();
@@ -47,6 +49,10 @@ class PooledResponse extends NativeResponse {
     const headers = [...response.headers];
     const metadata = response.#metadata;
     return () => new PooledResponse(null, headers, metadata);
+  }
+
+  static findTrailers(response: Response): ResponseParts["trailers"] {
+    return #metadata in response ? response.#metadata.trailers : undefined;
   }
 
   static {
@@ -109,6 +115,7 @@ export function toResponse(
     type,
     status,
     statusText,
+    trailers: source.trailers,
   };
   try {
     return new PooledResponse(body, headers, metadata);
@@ -117,4 +124,31 @@ export function toResponse(
     const valid = [...headers].filter(([name]) => TOKEN.test(name));
     return new PooledResponse(body, valid, metadata);
   }
+}
+
+export const findTrailers = PooledResponse.findTrailers;
+
+/**
+ * The trailers of a response from `http1` or `http2`, once its body has all
+ * arrived. They are empty if it has none. A long body arrives only as it is read.
+ *
+ * @example
+ * ```ts
+ * import { trailersOf } from "../../mod.ts";
+ *
+ * async function grpcStatus(response: Response): Promise<string | null> {
+ *   await response.arrayBuffer();
+ *   return (await trailersOf(response)).get("grpc-status");
+ * }
+ * ```
+ *
+ * @throws {TypeError} If the response is from elsewhere, or its body is cut short.
+ */
+export async function trailersOf(response: Response): Promise<Headers> {
+  const trailers = findTrailers(Object(response));
+  if (trailers) return await trailers.get();
+  throw new TypeError(
+    "Cannot get trailers: the response must be one that an HttpClient gave on " +
+      "a transport with its own sockets, such as http1 or http2",
+  );
 }

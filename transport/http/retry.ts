@@ -9,6 +9,7 @@ import {
   STRING,
 } from "../../internal/check.ts";
 import { isReplayable } from "./request_body.ts";
+import type { Stage } from "./stream.ts";
 import type { HttpRequest } from "./transport.ts";
 
 /**
@@ -86,7 +87,7 @@ export function toRetry(
 /** How an attempt ended: with a response, or with how much the server saw. */
 export type Attempt =
   | { response: Response }
-  | { error: unknown; failure: "unconnected" | "unsent" | "sent" };
+  | { error: unknown; failure: "unconnected" | Exclude<Stage, "responded"> };
 
 /** The back-off before the next attempt, or `undefined` if there is to be none. */
 export function retryDelay(
@@ -120,7 +121,7 @@ function maySendAgain(
   if ("response" in attempt) {
     if (!retry.statuses.includes(attempt.response.status)) return false;
   } else if (attempt.failure === "unconnected") return true;
-  else if (attempt.failure === "unsent") return isReplayable(request.body);
+  else if (attempt.failure !== "sent") return isReplayable(request.body);
   const method = request.method.toUpperCase();
   return isReplayable(request.body) &&
     retry.methods.some((each) => each.toUpperCase() === method);

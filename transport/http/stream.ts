@@ -1,5 +1,12 @@
 // The one interface between the client and its transports. Responses cross it
 // in parts, since a `Response` made here would only be made into another.
+import type { Trailers } from "./fields/trailers.ts";
+
+/**
+ * How far a failed request had got. "refused" is "unsent" by a connection that
+ * worked and was closing, with a body that is fit to be sent again.
+ */
+export type Stage = "refused" | "unsent" | "sent" | "responded";
 
 /**
  * A transport's side of one request and its response. All that belongs to an
@@ -25,7 +32,7 @@ export interface HttpStream {
   /** Whether reading an unwanted body to its end leaves its socket fit for reuse. */
   canDrain(): boolean;
   /** How far it had got when its listener was given `error`. */
-  stageOf(error: unknown): "unsent" | "sent" | "responded";
+  stageOf(error: unknown): Stage;
 }
 
 /** Whoever waits for a response. */
@@ -48,6 +55,8 @@ export interface ResponseParts {
   readonly isLengthExact: boolean;
   /** The size of an encoded body as it travels, if that is stated. */
   readonly encodedLength: number | undefined;
+  /** Unset if the transport cannot see them. */
+  readonly trailers?: Trailers;
   /** Set for an opaque response or a WebSocket upgrade, which cannot be made again. */
   readonly original?: Response;
 }

@@ -4,6 +4,7 @@ import type { Address } from "./address.ts";
 import type { ChannelEvent } from "./events.ts";
 import {
   describeEvent,
+  describeNote,
   type WiretapFormat,
   type WiretapOptions,
 } from "./wiretap.ts";
@@ -69,6 +70,19 @@ export class Observer {
     }
     if (this.#watcher) callListener(() => this.#watcher!(event));
     if (onEvent) callListener(() => onEvent(event));
+  }
+
+  get showsTraffic(): boolean {
+    const { wiretap } = this.#options;
+    const format = typeof wiretap === "object" ? wiretap.format : wiretap;
+    return format === "text" || format === "hex";
+  }
+
+  /** Tells the wiretap what some traffic means. */
+  note(text: string): void {
+    const { wiretap } = this.#options;
+    const log = typeof wiretap === "object" && wiretap.log || toConsole;
+    callListener(() => log(describeNote(this.#id, text)));
   }
 
   connected(address: Address | undefined, since: number): void {

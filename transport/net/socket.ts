@@ -9,6 +9,8 @@ import type { Address } from "./address.ts";
 export interface Socket {
   readonly localAddress?: Address;
   readonly remoteAddress?: Address;
+  /** What TLS has agreed on, which is set after its handshake. */
+  alpnProtocol?: string;
   /** Fills the start of `buffer`. Gives the count, or `null` at the peer's FIN. */
   read(buffer: Uint8Array): Promise<number | null>;
   /** Writes the start of `bytes`, and gives the count. It rejects, and never throws. */

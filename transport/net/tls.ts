@@ -65,6 +65,7 @@ export function planTls<S extends Socket>(
     );
     const durationMs = now() - since;
     observer?.emit({ type: "handshake", alpnProtocol, durationMs });
+    socket.alpnProtocol = alpnProtocol;
     return socket;
   };
 }

@@ -60,6 +60,13 @@ export function describeEvent(
   ];
 }
 
+export function describeNote(connectionId: number, text: string): string {
+  const more = text.length > MAX_SHOWN_BYTES ? " ..." : "";
+  return `[${connectionId}] ${
+    escapeControls(text.slice(0, MAX_SHOWN_BYTES))
+  }${more}`;
+}
+
 function details(event: ChannelEvent): string {
   switch (event.type) {
     case "resolve":

@@ -14,3 +14,4 @@ export type {
 export type { Server } from "../net/server.ts";
 export type { ResponseLimits } from "../http/http1/limits.ts";
 export type { Http1Options } from "../http/http1/options.ts";
+export type { Http2Options } from "../http/http2/options.ts";

@@ -1,6 +1,7 @@
 import { now } from "../../../internal/clock.ts";
 import { runtime } from "../../../internal/workerd/mod.ts";
 import { isShort, parseLength } from "../request_body.ts";
+import { findTrailers } from "../response.ts";
 import type { HttpStream, ResponseListener, ResponseParts } from "../stream.ts";
 import type { HttpConnection, HttpRequest } from "../transport.ts";
 import { ChunkReader } from "./chunk_reader.ts";
@@ -96,6 +97,7 @@ function toParts(response: Response, request: HttpRequest): ResponseParts {
     length: length >= 0 ? length : Infinity,
     isLengthExact: !isEncoded && !headers.has("transfer-encoding"),
     encodedLength: isEncoded ? parseLength(stated) : undefined,
+    trailers: findTrailers(response),
     original: status < 200 ? response : undefined,
   };
 }

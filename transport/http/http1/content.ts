@@ -40,8 +40,27 @@ export function toContent(body: unknown): Content {
     : toContent(String(body));
 }
 
+/** The next chunk that has bytes. An empty one would end a chunked body. */
+export async function nextBytes(
+  reader: ReadableStreamDefaultReader<unknown>,
+): Promise<Uint8Array | undefined> {
+  for (;;) {
+    const { done, value } = await reader.read();
+    if (done) return undefined;
+    const bytes = chunkBytes(value);
+    if (bytes.length > 0) return bytes;
+  }
+}
+
+export function wrongLength(isShort: boolean, length: number): RangeError {
+  return new RangeError(
+    `its body is ${isShort ? "shorter" : "longer"} than its ` +
+      `Content-Length (${length})`,
+  );
+}
+
 /** The bytes of what a body's stream gave. Node's `fetch` lets that be text. */
-export function chunkBytes(chunk: unknown): Uint8Array {
+function chunkBytes(chunk: unknown): Uint8Array {
   const bytes = typeof chunk === "string"
     ? encoder.encode(chunk)
     : toBytes(chunk);

@@ -40,9 +40,10 @@ export function parseFields(raw: string): Fields {
   };
 }
 
-/** Junk here may be more of the body, or another response. */
-export function areTrailersInDoubt(text: string): boolean {
-  return isUnclear(text) || readLines(text, 0, []);
+/** Appends to `fields`, and tells of junk, which may be more of the body or another response. */
+export function readTrailers(raw: string, fields: Field[]): boolean {
+  const text = raw.replace(UNCLEAR, " ");
+  return readLines(text, 0, fields) || text !== raw;
 }
 
 export function isUnclear(text: string): boolean {

@@ -73,20 +73,24 @@ const RULES: Rules<Http1Options> = {
 };
 
 /** A checked copy. TLS and proxy options are checked as they are planned. */
-export function toHttp1Options(
+export function toHttp1Options<T extends Http1Options>(
   action: string,
-  given: Http1Options,
-): Http1Options {
-  const options = readOptions(action, given, RULES);
+  given: T,
+  moreRules = {},
+  protocols = ["http/1.1"],
+): T {
+  const options = readOptions(action, given, { ...RULES, ...moreRules });
   const { wiretap, socketPath, tls } = options;
   checkWiretap(action, wiretap, { showSecrets: BOOLEAN });
   for (const name of ["resolve", "proxy", "keepAlive"] as const) {
     if (!socketPath || !options[name]) continue;
     throw new TypeError(`Cannot ${action}: socketPath cannot go with ${name}`);
   }
-  if (tls?.alpnProtocols?.some?.((name) => name !== "http/1.1")) {
+  if (tls?.alpnProtocols?.some?.((name) => !protocols.includes(name))) {
     throw new RangeError(
-      `Cannot ${action}: tls.alpnProtocols may offer only "http/1.1"`,
+      `Cannot ${action}: tls.alpnProtocols may offer only "${
+        protocols.join('" and "')
+      }"`,
     );
   }
   return options;

@@ -1,4 +1,4 @@
-import { areTrailersInDoubt, isUnclear, parseFields } from "./fields.ts";
+import { type Field, isUnclear, parseFields, readTrailers } from "./fields.ts";
 import { LineBuffer } from "./line_buffer.ts";
 import { type Head, toHead } from "./head.ts";
 import { type Limits, malformed, overLimit } from "./limits.ts";
@@ -31,6 +31,7 @@ export class ResponseParser {
   head: Head | undefined = undefined;
   /** Whether a 100 has come. */
   hasContinued = false;
+  readonly trailers: Field[] = [];
   readonly #limits: Limits;
   readonly #isBodiless: boolean;
   readonly #text = new LineBuffer();
@@ -201,7 +202,10 @@ export class ResponseParser {
   #readTrailers(bytes: Uint8Array, start: number): number {
     const end = this.#gather(bytes, start, "maxTrailerBytes");
     if (!this.#text.isWhole) return end;
-    if (areTrailersInDoubt(this.#text.take())) this.#doubt();
+    if (readTrailers(this.#text.take(), this.trailers)) this.#doubt();
+    if (this.trailers.length > this.#limits.maxHeaders) {
+      throw overLimit(this.#limits, "maxHeaders");
+    }
     this.#state = "done";
     return end;
   }

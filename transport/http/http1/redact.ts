@@ -1,6 +1,6 @@
+import { SECRET_NAME } from "../fields/field.ts";
 import { TOKEN } from "../request.ts";
 
-const SECRET = /authorization|cookie|api-?key|token|secret|password/i;
 const MAX_NAME_LENGTH = 256;
 const STAR = 42;
 
@@ -20,7 +20,8 @@ export function redactor(): (bytes: Uint8Array) => Uint8Array {
     // A line that starts with a space goes on with the last header.
     if (name === "" && (char === " " || char === "\t")) name = undefined;
     if (name === undefined) return isSecret ? STAR : byte;
-    isSecret = char === ":" && SECRET.test(name) && TOKEN.test(name.trimEnd());
+    isSecret = char === ":" && SECRET_NAME.test(name) &&
+      TOKEN.test(name.trimEnd());
     name = char === ":" || name.length >= MAX_NAME_LENGTH
       ? undefined
       : name + char;

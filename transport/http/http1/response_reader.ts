@@ -1,4 +1,6 @@
-import { concat, decodeUtf8, Slab } from "../../codec/bytes.ts";
+import { concat, Slab } from "../../codec/bytes.ts";
+import { asText } from "../fields/field.ts";
+import { Trailers } from "../fields/trailers.ts";
 import type { ResponseListener, ResponseParts } from "../stream.ts";
 import { networkError } from "../request.ts";
 import type { HttpRequest } from "../transport.ts";
@@ -24,6 +26,7 @@ export class ResponseReader {
   readonly parser: ResponseParser;
   readonly #settings: ReaderSettings;
   readonly #onCancel: (reason: unknown) => void;
+  readonly #trailers = new Trailers();
   /** Unset once it has been told. */
   #listener: ResponseListener | undefined;
   #download: Download | undefined;
@@ -50,6 +53,7 @@ export class ResponseReader {
     const used = this.parser.push(bytes, pieces);
     const { head, isDone } = this.parser;
     if (!head) return used;
+    if (isDone) this.#finishTrailers();
     if (this.#listener) {
       const { decoders } = this.#settings;
       const isEncoded = head.framing !== "none" && decoders !== undefined &&
@@ -77,6 +81,7 @@ export class ResponseReader {
   /** The peer has sent its FIN. It throws unless that ends the body. */
   end(): void {
     this.parser.end();
+    this.#finishTrailers();
     this.#download?.finish();
   }
 
@@ -85,6 +90,11 @@ export class ResponseReader {
     this.#listener?.reject(error);
     this.#listener = undefined;
     this.#download?.fail(error);
+    this.#trailers.fail(error);
+  }
+
+  #finishTrailers(): void {
+    this.#trailers.finish(asText(this.parser.trailers, this.#settings));
   }
 
   #startDownload(head: Head, isEncoded: boolean): void {
@@ -112,13 +122,12 @@ export class ResponseReader {
       type: "basic",
       status,
       statusText,
-      headers: this.#settings.hasUtf8Headers
-        ? headers.map(([name, value]) => [name, decodeUtf8(value)])
-        : headers,
+      headers: asText(headers, this.#settings),
       body,
       length: isDecoded ? Infinity : length ?? Infinity,
       isLengthExact: true,
       encodedLength: codings.length > 0 ? length : undefined,
+      trailers: this.#trailers,
     });
     this.#listener = undefined;
   }

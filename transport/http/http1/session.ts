@@ -6,12 +6,13 @@ import type { Observer } from "../../net/observer.ts";
 import { ReadBuffer } from "../../net/read_buffer.ts";
 import type { Socket } from "../../net/socket.ts";
 import { Writer } from "../../net/writer.ts";
+import type { OriginSettings } from "../fields/request.ts";
 import type { ResponseListener } from "../stream.ts";
 import { networkError } from "../request.ts";
 import type { HttpRequest } from "../transport.ts";
 import { redactor } from "./redact.ts";
 import { saysKeepAlive } from "./head.ts";
-import type { Message, OriginSettings } from "./message.ts";
+import type { Message } from "./message.ts";
 import { type ReaderSettings, ResponseReader } from "./response_reader.ts";
 import { Upload } from "./upload.ts";
 
@@ -24,7 +25,7 @@ const SAFE_METHOD_MS = 250;
 /** How long a server may take no more of an upload, once it has answered. */
 const STALL_MS = 2_000;
 /** How long a body waits for a 100. Not every server sends one. */
-const CONTINUE_MS = 1_000;
+export const CONTINUE_MS = 1_000;
 
 export interface SessionSettings extends ReaderSettings, OriginSettings {
   /** Whether the wiretap is kept from seeing credentials. */
@@ -104,8 +105,7 @@ export class Http1Session {
    * them only when the event loop turns, and the loop may have been blocked.
    */
   needsCheck(method: string): boolean {
-    const ms = method === "GET" || method === "HEAD" ? SAFE_METHOD_MS : NEW_MS;
-    return now() >= this.#usedAt + ms && this.isReusable;
+    return now() >= this.#usedAt + uncheckedMs(method) && this.isReusable;
   }
 
   /** Whether it is still open after a look for I/O. If not, its slot is not evicted. */
@@ -335,6 +335,11 @@ export class Http1Session {
     const redact = this.#settings.redacts ? redactor() : undefined;
     return (bytes) => observer.traffic(type, redact?.(bytes) ?? bytes);
   }
+}
+
+/** How long after its last use a socket gets a request without a look for I/O. */
+export function uncheckedMs(method: string): number {
+  return method === "GET" || method === "HEAD" ? SAFE_METHOD_MS : NEW_MS;
 }
 
 function closed(why: string): ConnectionClosedError {

@@ -1,8 +1,9 @@
 import { ConnectionClosedError } from "../../net/errors.ts";
+import type { OriginSettings } from "../fields/request.ts";
 import { networkError } from "../request.ts";
 import type { HttpStream, ResponseListener } from "../stream.ts";
 import type { HttpRequest } from "../transport.ts";
-import { type Message, type OriginSettings, toMessage } from "./message.ts";
+import { type Message, toMessage } from "./message.ts";
 import type { Http1Session, Progress } from "./session.ts";
 
 /** What a slot of `http1` holds: one socket, which a stream may replace. */

@@ -1,5 +1,5 @@
 import { concat, encoder } from "../../codec/bytes.ts";
-import { chunkBytes, type Content } from "./content.ts";
+import { type Content, nextBytes, wrongLength } from "./content.ts";
 import { JOINED_BYTES } from "./message.ts";
 
 /** Small enough that a slow peer is seen to make progress. */
@@ -89,10 +89,7 @@ export class Upload {
       // With no body, it is the head that ends the request.
       return this.#finish(length === 0 ? head : last);
     }
-    throw new RangeError(
-      `its body is ${last.length < left ? "shorter" : "longer"} than its ` +
-        `Content-Length (${length})`,
-    );
+    throw wrongLength(last.length < left, length);
   }
 
   /** A server may answer the last write before the runtime reports it as done. */
@@ -115,14 +112,9 @@ export class Upload {
     }
   }
 
-  /** The next chunk that has bytes. An empty one would end a chunked body. */
   async #read(): Promise<Uint8Array | undefined> {
-    for (;;) {
-      const { done, value } = await this.#reader!.read();
-      // A stream that we have cancelled looks like one that has ended.
-      if (done || this.#isStopped) return undefined;
-      const bytes = chunkBytes(value);
-      if (bytes.length > 0) return bytes;
-    }
+    const bytes = await nextBytes(this.#reader!);
+    // A stream that we have cancelled looks like one that has ended.
+    return this.#isStopped ? undefined : bytes;
   }
 }

@@ -53,6 +53,8 @@ export class Connection implements FrameListener {
   goAwayCode: number | undefined;
   /** Whether the server has answered a request, or promised to. */
   hasServed = false;
+  /** Sees each header block, sent or received. */
+  onFields: ((id: number, fields: readonly Field[]) => void) | undefined;
   readonly #limits: Http2Limits;
   readonly #reader: FrameReader;
   readonly #writer = new FrameWriter();
@@ -117,6 +119,7 @@ export class Connection implements FrameListener {
     );
     this.streams.set(id, stream);
     this.#writer.headers(id, this.#encoder.encode(fields), !hasBody);
+    this.onFields?.(id, fields);
     return stream;
   }
 
@@ -209,6 +212,8 @@ export class Connection implements FrameListener {
     this.hasServed = true;
     try {
       stream.headers(fields, endsStream);
+      // Only now, since a list that is over its limit may be vast.
+      this.onFields?.(id, fields);
       this.#settle(stream);
     } catch (error) {
       this.#refuse(stream, error);

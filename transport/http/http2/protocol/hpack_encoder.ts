@@ -1,4 +1,4 @@
-import { type Field, sizeOf } from "../../fields/field.ts";
+import { type Field, SECRET_NAME, sizeOf } from "../../fields/field.ts";
 import { Output } from "../../fields/output.ts";
 import { writeInteger, writeString } from "../../fields/primitives.ts";
 import { HeaderTable, STATIC_TABLE, TABLE_BYTES } from "./hpack_table.ts";
@@ -9,9 +9,6 @@ const RESIZE = 0x20;
 const NEVER_ADDED = 0x10;
 const NOT_ADDED = 0;
 
-/** In a table, a secret could be guessed from the size of other requests: RFC 7541, 7.1. */
-export const SECRET_NAME =
-  /authorization|cookie|api-?key|token|secret|password/i;
 /** They seldom repeat, and would push out those that do. */
 const FLEETING = new Set([":path", "content-length", "traceparent"]);
 
@@ -93,6 +90,7 @@ export class HpackEncoder {
     const serial = this.#serials.get(key);
     const index = serial === undefined ? known.get(key) : table.indexOf(serial);
     if (index) return writeInteger(output, INDEXED, 7, index);
+    // In a table, a secret could be guessed from the size of other requests: 7.1.
     const kind = SECRET_NAME.test(name)
       ? NEVER_ADDED
       : FLEETING.has(name) || sizeOf(field) > table.maxBytes / 2

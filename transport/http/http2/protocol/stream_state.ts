@@ -20,6 +20,8 @@ export interface Http2Limits extends Limits {
 
 /** What happens on a stream. None may throw. */
 export interface StreamListener {
+  /** A 100 has come. */
+  onContinue(): void;
   /** The final response's. */
   onHead(head: ResponseHead, hasBody: boolean): void;
   /** A view on the input, which must be freed once it has been read. */
@@ -85,6 +87,7 @@ export class StreamState {
     const { status } = head;
     if (status < 200) {
       if (endsStream) throw malformed("ends after an interim status");
+      if (status === 100) this.listener.onContinue();
       if (++this.#interims <= this.#limits.maxInterimResponses) return;
       throw overLimit(this.#limits, "maxInterimResponses");
     }

@@ -1,0 +1,101 @@
+import { now } from "../../../internal/clock.ts";
+import { Timer } from "../../../internal/timer.ts";
+import { type Content, nextBytes, wrongLength } from "../http1/content.ts";
+import { CONTINUE_MS } from "../http1/session.ts";
+
+export interface UploadOwner {
+  /** There is something to `take`. */
+  onUploadReady(): void;
+  onUploadFailed(cause: unknown): void;
+}
+
+/** A request's body. It reads no more from its source until the last has been taken. */
+export class Upload {
+  /** Whether all of it has been taken. */
+  isDone = false;
+  readonly #owner: UploadOwner;
+  readonly #reader: ReadableStreamDefaultReader<unknown> | undefined;
+  #chunk: Uint8Array | undefined;
+  #isLast = false;
+  #onTaken: (() => void) | undefined;
+  /** Set while it waits for the server to ask for it. */
+  #hold: Timer | undefined;
+  #isStopped = false;
+
+  constructor({ data, length }: Content, isHeld: boolean, owner: UploadOwner) {
+    this.#owner = owner;
+    if (isHeld) {
+      this.#hold = new Timer(() => this.release());
+      this.#hold.ringBy(now() + CONTINUE_MS);
+    }
+    if (ArrayBuffer.isView(data)) this.#offer(data, true);
+    else {
+      this.#reader = data.getReader();
+      const fail = (cause: unknown) =>
+        this.#isStopped || this.isDone || owner.onUploadFailed(cause);
+      // A source that fails while the window is shut must not wait to be heard.
+      this.#reader.closed.catch(fail);
+      this.#pump(length).catch(fail);
+    }
+  }
+
+  /** Up to `room` bytes, which are to be copied at once; `undefined` if none can go. */
+  take(room: number): Uint8Array | undefined {
+    const chunk = this.#chunk;
+    if (!chunk || this.#hold) return undefined;
+    if (chunk.length > room) {
+      if (room === 0) return undefined;
+      this.#chunk = chunk.subarray(room);
+      return chunk.subarray(0, room);
+    }
+    this.#chunk = undefined;
+    this.isDone = this.#isLast;
+    this.#onTaken?.();
+    return chunk;
+  }
+
+  /** Whether something waits to be taken. */
+  get isReady(): boolean {
+    return this.#chunk !== undefined && !this.#hold;
+  }
+
+  release(): void {
+    if (!this.#hold) return;
+    this.#hold.cancel();
+    this.#hold = undefined;
+    this.#owner.onUploadReady();
+  }
+
+  stop(reason: unknown): void {
+    if (this.isDone || this.#isStopped) return;
+    this.#isStopped = true;
+    this.#chunk = undefined;
+    this.#hold?.cancel();
+    this.#reader?.cancel(reason).catch(() => {});
+  }
+
+  #offer(chunk: Uint8Array, isLast: boolean): void {
+    // A stream that we have cancelled looks like one that has ended.
+    if (this.#isStopped) return;
+    this.#chunk = chunk;
+    this.#isLast = isLast;
+    this.#owner.onUploadReady();
+  }
+
+  async #pump(length: number | undefined): Promise<void> {
+    const read = () => nextBytes(this.#reader!);
+    let left = length ?? Infinity;
+    let chunk = await read();
+    for (; chunk && chunk.length < left; chunk = await read()) {
+      left -= chunk.length;
+      this.#offer(chunk, false);
+      await new Promise<void>((resolve) => this.#onTaken = resolve);
+    }
+    // The end is held back, so that a server never acts on a body that was cut to fit.
+    const last = new Uint8Array(chunk ?? []);
+    const isRight = length === undefined ||
+      (last.length === left && !(chunk && await read()));
+    if (!isRight) throw wrongLength(last.length < left, length);
+    this.#offer(last, true);
+  }
+}
