@@ -5,7 +5,8 @@ import {
   type IncomingMessage,
   type ServerResponse,
 } from "node:http";
-import type { AddressInfo } from "node:net";
+import http2 from "node:http2";
+import type { AddressInfo, Socket } from "node:net";
 
 /** A request that has all arrived, and the means to answer it. */
 export interface Visit {
@@ -26,12 +27,19 @@ export interface Visit {
 
 export type HttpHandler = (visit: Visit, index: number) => unknown;
 
-/** Listens on loopback. Without a handler, the test answers each `visit`. */
-export async function startHttpServer(handler?: HttpHandler) {
+/**
+ * Listens on loopback. Without a handler, the test answers each `visit`.
+ * With `h2c` it speaks HTTP/2, with those settings.
+ */
+export async function startHttpServer(
+  handler?: HttpHandler,
+  h2c?: http2.Settings,
+) {
+  const sockets = new Set<Socket>();
   const visits: Visit[] = [];
   const arrivals: PromiseWithResolvers<Visit>[] = [];
   const arrival = (i: number) => arrivals[i] ??= Promise.withResolvers();
-  const server = createServer((request, response) => {
+  function onRequest(request: IncomingMessage, response: ServerResponse) {
     const chunks: Uint8Array[] = [];
     const closed = new Promise((resolve) => response.on("close", resolve));
     request.on("error", () => {}).on("data", (chunk) => chunks.push(chunk));
@@ -39,7 +47,7 @@ export async function startHttpServer(handler?: HttpHandler) {
       const visit: Visit = {
         method: request.method!,
         path: request.url!,
-        headers: request.headers,
+        headers: h2c ? asHttp1(request.headers) : request.headers,
         body: Buffer.concat(chunks).toString(),
         response,
         closed,
@@ -48,12 +56,18 @@ export async function startHttpServer(handler?: HttpHandler) {
           response.writeHead(status, { "content-length": length, ...headers })
             .end(body);
         },
-        hangUp: () => request.socket.destroy(),
+        hangUp: () => h2c ? cutStream(request) : request.socket.destroy(),
       };
       const index = visits.push(visit) - 1;
       arrival(index).resolve(visit);
       handler?.(visit, index);
     });
+  }
+  const server = h2c
+    ? http2.createServer({ settings: h2c }, onRequest as never)
+    : createServer(onRequest);
+  server.on("connection", (socket: Socket) => {
+    sockets.add(socket.on("close", () => sockets.delete(socket)));
   });
   await once(server.listen(0, "127.0.0.1"), "listening");
   return {
@@ -62,9 +76,20 @@ export async function startHttpServer(handler?: HttpHandler) {
     /** The request that arrives at `index`, once it has. */
     visit: (index = 0) => arrival(index).promise,
     async [Symbol.asyncDispose]() {
-      const closed = once(server.close(), "close");
-      server.closeAllConnections();
+      const closed = new Promise((resolve) => server.close(resolve));
+      if ("closeAllConnections" in server) server.closeAllConnections();
+      else for (const socket of sockets) socket.destroy();
       await closed;
     },
   };
+}
+
+function asHttp1(headers: IncomingMessage["headers"]) {
+  const plain = Object.entries(headers).filter(([name]) => name[0] !== ":");
+  return { host: `${headers[":authority"]}`, ...Object.fromEntries(plain) };
+}
+
+/** Without an error, Node would end the stream as if it were whole. */
+function cutStream(request: unknown): void {
+  (request as http2.Http2ServerRequest).stream.destroy(new Error("Hung up"));
 }

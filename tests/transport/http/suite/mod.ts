@@ -1,4 +1,5 @@
 import type { HttpTransport } from "../../../../mod.ts";
+import { startHttpServer } from "../../../support/http_server.ts";
 import { bodyTests } from "./bodies.ts";
 import { deadlineTests } from "./deadlines.ts";
 import { dropInTests } from "./drop_in.ts";
@@ -16,14 +17,18 @@ import { waitTests } from "./waits.ts";
 export function httpSuite(
   name: string,
   transport: () => HttpTransport,
-  { ownsSockets = false } = {},
+  { ownsSockets = false, isH2c = false } = {},
 ): void {
   // Bun's own `fetch` differs from the standard, and the client follows it.
   const isBunFetch = "Bun" in globalThis && !ownsSockets;
+  // The tests count on a connection that serves one request at a time.
+  const serve: Suite["serve"] = (handler) =>
+    startHttpServer(handler, isH2c ? { maxConcurrentStreams: 1 } : undefined);
   const suite: Suite = {
+    serve,
     typesText: !isBunFetch,
     test: (title, fn) => Deno.test(`${name}: ${title}`, fn),
-    rig: (options, handler) => makeRig(transport(), options, handler),
+    rig: (options, handler) => makeRig(transport(), serve, options, handler),
   };
   for (
     const add of [

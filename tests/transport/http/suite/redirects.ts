@@ -1,9 +1,6 @@
 import { assertEquals, assertRejects } from "@std/assert";
 import { Buffer } from "node:buffer";
-import {
-  type HttpHandler,
-  startHttpServer,
-} from "../../../support/http_server.ts";
+import { type HttpHandler } from "../../../support/http_server.ts";
 import {
   LARGE,
   ok,
@@ -20,7 +17,7 @@ const redirector: HttpHandler = (visit, index) => {
   else ok(visit, index);
 };
 
-export function redirectTests({ test, rig, typesText }: Suite): void {
+export function redirectTests({ test, rig, serve, typesText }: Suite): void {
   test("each redirect changes the method and body as the standard says", async () => {
     await using r = await rig({}, redirector);
     const cases = [
@@ -107,7 +104,7 @@ export function redirectTests({ test, rig, typesText }: Suite): void {
       headers,
       onRequest: ({ headers }) => headers.set("cookie", "hook"),
     }, redirector);
-    await using other = await startHttpServer(redirector);
+    await using other = await serve(redirector);
     await r.fetch(`/307?/307?${other.url}/307?${r.server.url}/end`, {
       headers: { "proxy-authorization": "own" },
     });

@@ -1,5 +1,4 @@
 import { assert, assertEquals, assertMatch, assertRejects } from "@std/assert";
-import { startHttpServer } from "../../../support/http_server.ts";
 import {
   LARGE,
   ok,
@@ -9,7 +8,7 @@ import {
   type Suite,
 } from "./rig.ts";
 
-export function requestTests({ test, rig, typesText }: Suite): void {
+export function requestTests({ test, rig, serve, typesText }: Suite): void {
   test("it stands in for fetch, with a string, a URL or a Request", async () => {
     await using r = await rig({}, ok);
     const plain: typeof fetch = r.http.fetch;
@@ -139,7 +138,7 @@ export function requestTests({ test, rig, typesText }: Suite): void {
       "content-type": "a/b",
     };
     await using r = await rig({ headers }, ok);
-    await using other = await startHttpServer(ok);
+    await using other = await serve(ok);
     await r.fetch("/");
     await r.fetch("/", {
       method: "POST",

@@ -5,14 +5,16 @@ import {
   type HttpTransport,
 } from "../../../../mod.ts";
 import { EventLog } from "../../../support/fake_transport.ts";
-import {
-  type HttpHandler,
+import type {
+  HttpHandler,
   startHttpServer,
 } from "../../../support/http_server.ts";
 
 export interface Suite {
   /** Whether a string is sent with a content type. */
   readonly typesText: boolean;
+  /** Starts a server that speaks what the transport does. */
+  serve: typeof startHttpServer;
   test(name: string, fn: () => Promise<void>): void;
   rig(
     options?: HttpClientOptions,
@@ -39,10 +41,11 @@ export function streamOf(...chunks: string[]): ReadableStream<Uint8Array> {
 /** A client with one slot and a server. Disposal checks that no slot is out. */
 export async function makeRig(
   transport: HttpTransport,
+  serve: typeof startHttpServer,
   options?: HttpClientOptions,
   handler?: HttpHandler,
 ) {
-  const server = await startHttpServer(handler);
+  const server = await serve(handler);
   const events = new EventLog();
   const http = new HttpClient({
     transport,

@@ -13,11 +13,10 @@ import {
   LeaseError,
   PoolClosedError,
 } from "../../../../mod.ts";
-import { startHttpServer } from "../../../support/http_server.ts";
 import { advance, settle } from "../../../support/time.ts";
 import { failure, LARGE, ok, type Suite } from "./rig.ts";
 
-export function waitTests({ test, rig }: Suite): void {
+export function waitTests({ test, rig, serve }: Suite): void {
   test("the server sees no more requests at once than the cap, and each gets its own answer", async () => {
     let [live, peak] = [0, 0];
     await using r = await rig({ maxConnections: 4 }, async (visit) => {
@@ -43,7 +42,7 @@ export function waitTests({ test, rig }: Suite): void {
   });
 
   test("each origin has a pool, under the options of a PoolMap", async () => {
-    await using other = await startHttpServer(ok);
+    await using other = await serve(ok);
     await using r = await rig({
       maxTotalConnections: 2,
       optionsFor: () => ({ acquireTimeoutMs: 0 }),
