@@ -13,6 +13,8 @@ const SUITES = [
   "http",
   "http1",
   "http1 wire",
+  "http2",
+  "http2 wire",
 ];
 const SUITE_MS = 180_000;
 

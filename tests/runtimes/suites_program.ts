@@ -5,6 +5,7 @@ import { fetchTransport } from "../../mod.ts";
 import {
   dnsResolver,
   http1,
+  http2,
   serveTcp,
   serveUdp,
   tcp,
@@ -12,6 +13,7 @@ import {
   unix,
 } from "../../transport/node/mod.ts";
 import { http1Suite } from "../transport/http/http1/suite/mod.ts";
+import { http2Suite } from "../transport/http/http2/suite/mod.ts";
 import { httpSuite } from "../transport/http/suite/mod.ts";
 import { serveSuite } from "../transport/tcp/server_suite/mod.ts";
 import { tcpSuite } from "../transport/tcp/client_suite/mod.ts";
@@ -31,6 +33,12 @@ const suites: Record<string, () => void> = {
   http: () => httpSuite(`${runtime} fetch`, fetchTransport),
   http1: () => httpSuite(`${runtime} http1`, http1, { ownsSockets: true }),
   "http1 wire": () => http1Suite(runtime, http1),
+  http2: () =>
+    httpSuite(`${runtime} http2`, () => http2({ h2c: true }), {
+      ownsSockets: true,
+      isH2c: true,
+    }),
+  "http2 wire": () => http2Suite(runtime, http2),
 };
 
 suites[suite]();

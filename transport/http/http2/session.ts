@@ -49,6 +49,8 @@ export class Http2Session {
   readonly ready: Promise<void>;
   /** The streams that the read under way has brought something for. */
   readonly touched: SessionStream[] = [];
+  /** Whether it has lain unused, as a server may close it for. */
+  wasIdle = false;
   readonly #socket: Socket;
   readonly #owner: SessionOwner;
   readonly #observer: Observer | undefined;
@@ -60,7 +62,6 @@ export class Http2Session {
   #capacity: number | undefined;
   #usedAt = now();
   #isChecking = false;
-  #wasIdle = false;
   /** Set once it takes no new stream. */
   #draining: { readonly cause: unknown } | undefined;
   /** Set once it has ended. It resolves when the socket has closed. */
@@ -112,11 +113,6 @@ export class Http2Session {
   /** In a Worker, whether it belongs to another request than the one that runs. */
   get isForeign(): boolean {
     return this.#socket.whyUnusable?.() !== undefined;
-  }
-
-  /** Whether its end is that of a working connection, so a new one should do. */
-  get hasWorked(): boolean {
-    return this.connection.hasServed || this.#wasIdle;
   }
 
   /** Starts `stream`, as soon as the server has room and is known to be there. */
@@ -193,7 +189,7 @@ export class Http2Session {
     const isFresh = time < this.#usedAt + uncheckedMs(method);
     this.#usedAt = time;
     if (isFresh || this.#isChecking) return;
-    this.#isChecking = this.#wasIdle = true;
+    this.#isChecking = this.wasIdle = true;
     this.settings.pollFully().then(() => {
       this.#isChecking = false;
       this.update();
@@ -263,6 +259,7 @@ export class Http2Session {
       this.drain(this.#whyClosed());
     } else if (maxStreams !== this.#capacity) {
       this.#owner.setCapacity(this.#capacity = maxStreams!);
+      if (this.#opening) this.#usedAt = time;
       this.#opening?.resolve();
       this.#opening = undefined;
     }

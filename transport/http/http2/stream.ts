@@ -313,7 +313,10 @@ export class Http2Stream
 
   #noteUnsent(): void {
     if (this.#head) return;
-    this.#stage = this.#session!.hasWorked ? "refused" : "unsent";
+    const { connection, wasIdle } = this.#session!;
+    // After the end of a connection that worked, a new one should do.
+    const hasWorked = connection.hasServed || (wasIdle && !this.#state);
+    this.#stage = hasWorked ? "refused" : "unsent";
   }
 
   /** What has arrived is passed on first, however the reads were split. */

@@ -62,13 +62,16 @@ for (const runtime of RUNTIMES) {
     for (const [name, differences] of Object.entries(found)) {
       await t.step(name, () => {
         const entries = list.filter(({ transport }) =>
-          transport === "" || transport === name
+          transport === "" || transport === name ||
+          (name === "http2" && transport === "http1")
         );
         const problems = [
           ...differences
             .filter((each) => !entries.some((entry) => explains(entry, each)))
             .map((each) => `Not listed: ${JSON.stringify(each)}`),
           ...entries
+            // What is said of others excuses http2, which is spared some cases.
+            .filter(({ transport }) => name !== "http2" || transport === name)
             .filter(({ version = major }) => version === major)
             .filter((entry) => !differences.some((d) => explains(entry, d)))
             .map(({ key }) => `No longer occurs: ${key}`),

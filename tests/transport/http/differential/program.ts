@@ -4,6 +4,7 @@ import { fetchTransport, HttpClient } from "../../../../mod.ts";
 import * as deno from "../../../../transport/deno/mod.ts";
 import * as node from "../../../../transport/node/mod.ts";
 import { generate } from "./generated.ts";
+import { serveHttp2 } from "./http2_server.ts";
 import { compare, type Difference, observe } from "./observe.ts";
 import { REQUESTS } from "./requests.ts";
 import { RESPONSES } from "./responses.ts";
@@ -16,6 +17,11 @@ const isDeno = "Deno" in globalThis;
 const SUBJECTS = [
   { name: "fetchTransport", create: fetchTransport, serve: serveHttp1 },
   { name: "http1", create: (isDeno ? deno : node).http1, serve: serveHttp1 },
+  {
+    name: "http2",
+    create: () => (isDeno ? deno : node).http2({ h2c: true }),
+    serve: serveHttp2,
+  },
   ...isDeno
     ? [{ name: "denoFetch", create: deno.denoFetch, serve: serveHttp1 }]
     : [],

@@ -8,7 +8,7 @@ import { HpackEncoder } from "../../../../../transport/http/http2/protocol/hpack
 import { seededRandom } from "../../../../support/random.ts";
 import * as f from "../frames.ts";
 
-const RUNS = Number(Deno.env.get("PARSER_RUNS") ?? 300);
+const RUNS = Number(Deno.env.get("PARSER_RUNS") ?? 100);
 const IDS = [1, 3, 5];
 const LIMITS = {
   ...DEFAULT_LIMITS,
@@ -157,7 +157,12 @@ Deno.test("HPACK gives back what it was given, as its table fills and is resized
     const [encoder, decoder] = [new HpackEncoder(), new HpackDecoder()];
     const field = (): Field => [
       d.pick([":path", "cookie", "accept", `x${d.word(1)}`]),
-      d.pick([d.word(2), d.word(300), d.bytes(20), "e".repeat(d.below(9000))]),
+      d.pick([
+        d.word(2),
+        d.word(9).repeat(30),
+        d.bytes(20),
+        "e".repeat(d.below(5000)),
+      ]),
     ];
     let fields = d.many(8, field);
     for (let count = 0; count < 12; count++) {

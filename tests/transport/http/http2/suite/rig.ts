@@ -58,8 +58,8 @@ export class Peer {
     return this.raw.write(frames.join(""));
   }
 
-  /** The next frame of this type. */
-  async next(type: number): Promise<Frame> {
+  /** The next frame of this type, or of any. */
+  async next(type?: number): Promise<Frame> {
     for (;;) {
       const header = await this.raw.take(9);
       const frame = {
@@ -69,21 +69,23 @@ export class Peer {
         payload: await this.raw.take(f.toNumber(header.slice(0, 3))),
       };
       this.frames.push(frame);
-      if (frame.type === type) return frame;
+      if (frame.type === (type ?? frame.type)) return frame;
     }
+  }
+
+  /** The whole header block that a HEADERS frame begins. */
+  async block({ flags, payload }: Frame): Promise<string> {
+    if (flags & f.END_HEADERS) return payload;
+    return payload + await this.block(await this.next(f.CONTINUATION));
   }
 
   /** The next request's head. None may be skipped, since each changes the table. */
   async request() {
-    let { id, flags, payload: block } = await this.next(f.HEADERS);
-    const hasBody = !(flags & f.END_STREAM);
-    while (!(flags & f.END_HEADERS)) {
-      const more = await this.next(f.CONTINUATION);
-      [flags, block] = [more.flags, block + more.payload];
-    }
+    const frame = await this.next(f.HEADERS);
+    const block = await this.block(frame);
     const fields = this.#decoder.decode(f.toBytes(block), 0, block.length);
     const headers = Object.fromEntries(fields);
-    return { id, headers, path: headers[":path"], hasBody };
+    return { id: frame.id, headers, path: headers[":path"] };
   }
 
   /** Answers the next request with its path. */

@@ -48,6 +48,7 @@ export function streamTests({ test, rig }: Suite): void {
       te: "trailers",
       "x-long": long,
       accept: "*/*",
+      "accept-language": "*",
       "user-agent": "leasepool",
       "content-type": "text/plain;charset=UTF-8",
       "content-length": "2",
