@@ -21,6 +21,8 @@ export class Call implements Link<Call> {
   number = 0;
   /** What a request asked, if replies are matched to it. */
   message: unknown = undefined;
+  /** What `idOf` gave for it. */
+  id: unknown = undefined;
   write: Write<Call | undefined> | undefined = undefined;
   /** Set if a request is sent again for want of a reply. */
   resender: Timer | undefined = undefined;

@@ -18,6 +18,9 @@ export interface ChannelCallOptions {
  *
  * A pool reuses a channel only if nothing is left over from its last holder, so
  * the reply to a `request` never reaches another caller.
+ *
+ * Where a pool's `maxLeasesPerConnection` is over 1, holders share the channel.
+ * They may `request` and `send`; any other way to read or write is a `TypeError`.
  */
 export interface Channel<In, Out = In>
   extends AsyncIterable<In>, AsyncDisposable {
@@ -67,9 +70,11 @@ export interface Channel<In, Out = In>
   receive(options?: ChannelCallOptions): Promise<In>;
   /**
    * Writes a message and reads its reply. Concurrent calls are answered in
-   * order. If the call is given up, its reply is dropped when it comes.
+   * order, unless `idOf` or `match` pairs them. If the call is given up, its reply
+   * is dropped when it comes.
    *
-   * @throws {FrameError} If input is unread, which would pass for the reply.
+   * @throws {FrameError} If input is unread, which would pass for the reply, or if
+   * an unanswered request has the same id.
    * @throws What `send` and `receive` throw.
    */
   request(message: Out, options?: ChannelCallOptions): Promise<In>;
@@ -84,6 +89,8 @@ export interface Channel<In, Out = In>
    * Closes the connection. Calls that wait for input fail at once. If messages
    * given to `send` may not have arrived, the peer gets one second to read them
    * and close its side. It is safe to call again.
+   *
+   * A shared channel only drains: it gets no new holder, and closes after its last.
    */
   close(): Promise<void>;
 }

@@ -7,6 +7,8 @@ import { type Call, Calls } from "./calls.ts";
 import { Heartbeat } from "./heartbeat.ts";
 import type { Observer } from "../net/observer.ts";
 import type { ChannelOptions } from "./options.ts";
+import { OwedReplies } from "./owed_replies.ts";
+import { IdPairing, MatchPairing, type Pairing } from "./pairing.ts";
 import { Reader } from "./reader.ts";
 import type { Socket } from "../net/socket.ts";
 import { Writer } from "../net/writer.ts";
@@ -21,23 +23,24 @@ export interface ChannelSettings<In, Out> extends ChannelOptions<In, Out> {
   /** The socket comes from `toByteSocket`: it taps itself, and has no half close. */
   readonly carriesPackets?: boolean;
   /** Set where messages may be lost, doubled or out of order. */
-  readonly lossy?: Lossy<In, Out>;
+  readonly lossy?: Lossy;
   /** A server may answer after a FIN, and always keeps the process alive. */
   readonly isServer?: boolean;
 }
 
-export interface Lossy<In, Out> {
+export interface Lossy {
   /** The `timeoutMs` of a request that sets none. */
   readonly requestTimeoutMs: number;
   /** How often an unanswered request is sent again; `Infinity` for never. */
   readonly retransmitMs: number;
-  readonly match: ((request: Out, reply: In) => boolean) | undefined;
 }
 
 export interface CorrelatorEvents<In> {
   peerClosed(): void;
-  /** Input that nobody can take has come while the channel was idle. */
+  /** Input that nobody can take has come, with no request to answer. */
   strayInput(): void;
+  /** Replies are overdue, so no new holder should get the channel. */
+  overdue(why: string): void;
   failed(cause: unknown): void;
   /** Whether the holder is sending what a ping must not land inside. */
   isStreaming(): boolean;
@@ -57,6 +60,11 @@ export class Correlator<In, Out> {
   readonly #context: PoolContext;
   readonly #events: CorrelatorEvents<In>;
   readonly #heartbeat: Heartbeat<In, Out> | undefined;
+  /** Unset if replies come in order. */
+  readonly #pairing: Pairing<In> | undefined;
+  /** Set if the channel is shared. */
+  readonly #owed: OwedReplies | undefined;
+  readonly #isShared: boolean;
   /** Frames of calls that are not all written. */
   #unwritten = 0;
   /** Numbers the calls that write. */
@@ -84,12 +92,15 @@ export class Correlator<In, Out> {
     this.#settings = settings;
     this.#context = context;
     this.#events = events;
+    const isShared = this.#isShared = context.isShared === true;
+    this.#owed = isShared ? new OwedReplies(events.overdue) : undefined;
+    this.#pairing = this.#createPairing();
     if (!settings.isServer) socket.unref();
     this.writer = new Writer(socket, writeTimeoutMs, {
       written: (call) => call && this.#written(call),
       failed: events.failed,
       tap: tapper && ((bytes) => tapper.traffic("write", bytes)),
-    });
+    }, isShared && !settings.carriesPackets);
     this.reader = new Reader(socket, codec, {
       input: () => this.#input(),
       end: (cause) => cause ? events.failed(cause) : events.peerClosed(),
@@ -98,8 +109,10 @@ export class Correlator<In, Out> {
     this.#heartbeat = heartbeat && new Heartbeat(heartbeat, {
       isLossy: settings.lossy !== undefined,
       isBusy: () =>
-        this.calls.requests > 0 || this.#unwritten > 0 ||
+        this.#mayRequestsDelayPong || this.#unwritten > 0 ||
         this.reader.hasMessage || events.isStreaming(),
+      // A shared channel may never be free for a ping, so a request stands in.
+      skipped: (ms) => this.calls.reads.first && this.#owed?.expectInput(ms),
       ping: (message) => this.writer.add(codec.encode(message), undefined),
       fail: events.failed,
     });
@@ -107,8 +120,18 @@ export class Correlator<In, Out> {
 
   /** Readies it for the next holder. False if that one could see a leftover. */
   handOver(): boolean {
-    return !this.isOutOfStep && this.calls.reads.size === 0 &&
-      this.#unwritten === 0 && this.#setInputAside();
+    const { calls, reader } = this;
+    const isPairedStream = this.#pairing && !this.#settings.lossy;
+    if (reader.hasMessage && (this.#isShared || isPairedStream)) {
+      this.#deliver(true);
+    }
+    if (this.isOutOfStep) return false;
+    // Requests keep their places among those of other holders. A `receive` has none.
+    if (this.#isShared && calls.reads.first) {
+      return calls.awaitedReads === calls.requests;
+    }
+    return calls.reads.size === 0 &&
+      (this.#isShared || this.#unwritten === 0) && this.#setInputAside();
   }
 
   get isSendInDoubt(): boolean {
@@ -126,12 +149,16 @@ export class Correlator<In, Out> {
     const { lossy } = this.#settings;
     this.#checkRoom(kind, frame);
     if (
-      kind === "request" && !this.calls.reads.first && !lossy?.match &&
+      kind === "request" && !this.calls.reads.first && !this.#pairing &&
       !this.#setInputAside()
     ) {
       throw new FrameError(
         "Cannot request: unread input would pass for the reply; receive it first",
       );
+    }
+    if (this.#pairing && kind === "request") {
+      if (lossy && this.#owed) this.#forgetEarlierTry(frame!);
+      this.#pairing.add(call);
     }
     this.calls.add(call, signal, timeoutMs);
     if (frame) {
@@ -158,6 +185,42 @@ export class Correlator<In, Out> {
 
   stopHeartbeat(): void {
     this.#heartbeat?.stop();
+    this.#owed?.stop();
+  }
+
+  #createPairing(): Pairing<In> | undefined {
+    const { idOf, match } = this.#settings;
+    if (idOf) return new IdPairing<In, Out>(idOf);
+    return match && new MatchPairing(match, this.calls.reads, (call, error) => {
+      if (!this.#isShared) throw error;
+      // One holder's odd request must not end the channel for all.
+      if (call.isAwaited) this.#giveUp(call, error);
+    });
+  }
+
+  get #mayRequestsDelayPong(): boolean {
+    if (!this.#isShared) return this.calls.requests > 0;
+    // A slow one counts though it was given up, or it would cost others the channel.
+    return !this.#pairing && this.calls.reads.size > this.#receives;
+  }
+
+  get #receives(): number {
+    return this.calls.awaitedReads - this.calls.requests;
+  }
+
+  /** Whether no `receive` can come for a message that is here now. */
+  get #isUnattended(): boolean {
+    const context = this.#context;
+    return Boolean(
+      this.#isShared ? !context.isInBackground?.() : context.isIdle?.(),
+    );
+  }
+
+  /** A datagram that was given up may be lost, and must not take its retry's reply. */
+  #forgetEarlierTry(frame: Uint8Array): void {
+    for (const call of this.#owed!.requests) {
+      if (hasSent(call, frame)) return this.#finish(call);
+    }
   }
 
   /**
@@ -168,12 +231,13 @@ export class Correlator<In, Out> {
     const { reader } = this;
     if (!reader.hasInput) return true;
     if (reader.hasMessage) return false;
-    if (this.#settings.isUnsolicited) this.#earlyFrame ??= "suspect";
+    if (this.#pairing) this.#earlyFrame = "idle";
+    else if (this.#settings.isUnsolicited) this.#earlyFrame ??= "suspect";
     return Boolean(this.#earlyFrame || this.#heartbeat?.isOwedPong);
   }
 
   get #takesIdleInput(): boolean {
-    return Boolean(this.#settings.onUnsolicited || this.#settings.lossy?.match);
+    return Boolean(this.#settings.onUnsolicited || this.#pairing);
   }
 
   #checkRoom(kind: string, frame: Uint8Array | undefined): void {
@@ -193,7 +257,7 @@ export class Correlator<In, Out> {
     let last = call.write!;
     const timer: Timer = call.resender = new Timer(() => {
       // Each copy may be answered, some after the lease has ended.
-      this.isOutOfStep = true;
+      if (!this.#isShared || !this.#pairing) this.isOutOfStep = true;
       // At most one copy of a request waits to be written.
       if (last.isStarted) last = this.writer.add(last.bytes, undefined);
       timer.ringBy(now() + ms);
@@ -212,8 +276,10 @@ export class Correlator<In, Out> {
     const { reader } = this;
     this.#heartbeat?.heard();
     this.#deliver();
-    if (!reader.hasInput || !this.#context.isIdle?.()) return;
+    this.#owed?.heard();
+    if (!reader.hasInput || !this.#isUnattended) return;
     if (reader.hasMessage) return this.#events.strayInput();
+    if (this.calls.reads.first) return;
     if (this.#takesIdleInput) this.#earlyFrame ??= "idle";
     // Part of a message may yet turn out to be for one of these.
     const mayBeTaken = this.#setInputAside() || this.#heartbeat ||
@@ -222,12 +288,12 @@ export class Correlator<In, Out> {
   }
 
   /** Gives each message to whoever it is for, until one has to wait. */
-  #deliver(): void {
+  #deliver(isHandOver = false): void {
     const { reader } = this;
     try {
-      while (reader.hasMessage && this.#place(reader.peek()));
+      while (reader.hasMessage && this.#place(reader.peek(), isHandOver));
     } catch (error) {
-      // The user's `isReply`, `match` or `onUnsolicited` has thrown.
+      // The user's `isReply`, `idOf`, `match` or `onUnsolicited` has thrown.
       this.#events.failed(error ?? new Error("a callback threw"));
     }
     if (reader.fault) this.#events.failed(reader.fault);
@@ -235,32 +301,37 @@ export class Correlator<In, Out> {
   }
 
   /** Takes the next message, unless it must wait for a call. */
-  #place(message: In): boolean {
+  #place(message: In, isHandOver: boolean): boolean {
     const { reader, calls } = this;
     const early = this.#earlyFrame;
     this.#earlyFrame = undefined;
-    if (this.#heartbeat?.takes(message, this.#mayExpectPong())) {
+    if (this.#heartbeat && this.#isForHeartbeat(message, this.#heartbeat)) {
+      this.#heartbeat.tookPong();
       reader.take();
       return true;
     }
     const isUnsolicited = this.#settings.isUnsolicited?.(message);
     if (atOnce("isUnsolicited", isUnsolicited)) return this.#passOn();
-    const match = this.#settings.lossy?.match;
-    if (early === "idle" || (early && match)) return this.#passOn();
+    if (early === "idle") return this.#passOn();
     if (early) this.#refuseLeftover();
-    const call = match ? this.#findCall(message, match) : calls.reads.first;
-    if (call) {
+    const call = this.#pairing
+      ? this.#pairing.find(message) ?? this.#firstReceive()
+      : calls.reads.first;
+    const isUnasked = call?.write?.isStarted === false;
+    if (call && !(isUnasked && this.#isShared)) {
       this.#checkNoPongIsOwed(call);
-      if (call.write?.isStarted === false) this.isOutOfStep = true;
+      if (isUnasked) this.isOutOfStep = true;
       if (call.number > this.#sendInDoubt) this.#sendInDoubt = 0;
-      calls.remove(call);
+      this.#remove(call);
       call.resolve(reader.take());
       return true;
     }
     // One that matches no request must not stand before the one that will.
-    const isStray = calls.requests > 0 ||
-      (this.#context.isIdle?.() && this.#takesIdleInput);
-    return Boolean(isStray) && this.#passOn();
+    const isStray = calls.requests > 0 || isHandOver || this.#isUnattended;
+    if (isStray && this.#takesIdleInput) return this.#passOn();
+    // Left in place, it would shift the replies of all who share the channel.
+    if (call) this.#events.strayInput();
+    return false;
   }
 
   #passOn(): true {
@@ -277,6 +348,16 @@ export class Correlator<In, Out> {
     );
   }
 
+  /** Whether it is a pong, and no caller's own. */
+  #isForHeartbeat(message: In, heartbeat: Heartbeat<In, Out>): boolean {
+    const { lossy, match } = this.#settings;
+    if (this.#pairing && !(lossy && match)) {
+      return heartbeat.isPong(message) && !this.#pairing.find(message);
+    }
+    return (heartbeat.isOwedPong || !this.#mayExpectPong()) &&
+      heartbeat.isPong(message);
+  }
+
   /** Whether a pong that the heartbeat is not owed may be a request's reply. */
   #mayExpectPong(): boolean {
     const { lossy, codec, heartbeat } = this.#settings;
@@ -284,11 +365,7 @@ export class Correlator<In, Out> {
     // Here it may be a double, so only a request that is a ping can claim it.
     const ping = codec.encode(heartbeat!.message);
     for (let call = this.calls.reads.first; call; call = call.next) {
-      const sent = call.write?.bytes;
-      if (
-        sent?.length === ping.length &&
-        ping.every((byte, i) => byte === sent[i])
-      ) return true;
+      if (hasSent(call, ping)) return true;
     }
     return false;
   }
@@ -296,7 +373,8 @@ export class Correlator<In, Out> {
   /** A peer that answered a ping with something else has shifted all replies. */
   #checkNoPongIsOwed(call: Call): void {
     if (
-      !this.#heartbeat?.isOwedPong || !call.isAwaited || this.#settings.lossy
+      !this.#heartbeat?.isOwedPong || !call.isAwaited || this.#settings.lossy ||
+      this.#pairing
     ) return;
     this.isOutOfStep = true;
     if (call.kind !== "request") return;
@@ -304,24 +382,26 @@ export class Correlator<In, Out> {
     throw new Error("the answer to a heartbeat was no pong");
   }
 
-  /** The request that `reply` answers, or else the first `receive`. */
-  #findCall(
-    reply: In,
-    match: (request: Out, reply: In) => boolean,
-  ): Call | undefined {
-    let receiver: Call | undefined;
-    for (let call = this.calls.reads.first; call; call = call.next) {
-      if (call.kind === "receive") receiver ??= call;
-      else if (atOnce("match", match(call.message as Out, reply))) return call;
-    }
-    return receiver;
+  #firstReceive(): Call | undefined {
+    if (this.#receives === 0) return undefined;
+    let call = this.calls.reads.first!;
+    while (call.kind !== "receive") call = call.next!;
+    return call;
   }
 
   #giveUp(call: Call, error: unknown): void {
+    const { lossy, match } = this.#settings;
     const isOwedReply = call.kind === "request" && call.write!.isStarted;
-    // A reply that is sure to come keeps its place, and is dropped then.
-    if (isOwedReply && !this.#settings.lossy) this.calls.release(call);
-    else {
+    // A reply that is sure to come, or could reach another holder, keeps its
+    // place, and is dropped then.
+    if (isOwedReply && (!lossy || this.#isShared)) {
+      this.calls.release(call);
+      if (!match) call.message = undefined;
+      if (!lossy) call.write = undefined;
+      // If it was lost, its place would take the next one's reply, and so on.
+      else if (!this.#pairing) this.isOutOfStep = true;
+      this.#owed?.add(call);
+    } else {
       if (isOwedReply || call.kind === "receive") this.isOutOfStep = true;
       this.#finish(call);
     }
@@ -329,9 +409,15 @@ export class Correlator<In, Out> {
     this.#holdProcess();
   }
 
+  #remove(call: Call): void {
+    if (!call.isAwaited) this.#owed?.delete(call);
+    this.#pairing?.delete(call);
+    this.calls.remove(call);
+  }
+
   /** Forgets a call, and its frame if none of that has gone out. */
   #finish(call: Call): void {
-    this.calls.remove(call);
+    this.#remove(call);
     if (call.write && this.writer.cancel(call.write)) this.#unwritten--;
   }
 
@@ -344,4 +430,10 @@ export class Correlator<In, Out> {
     if (isNeeded) this.#socket.ref();
     else this.#socket.unref();
   }
+}
+
+function hasSent(call: Call, frame: Uint8Array): boolean {
+  const sent = call.write?.bytes;
+  return sent?.length === frame.length &&
+    frame.every((byte, i) => byte === sent[i]);
 }

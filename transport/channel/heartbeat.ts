@@ -13,6 +13,8 @@ export interface HeartbeatChannel<Out> {
    * order, and unread messages stand before it.
    */
   isBusy(): boolean;
+  /** It was too busy for a ping, whose pong would have been due in `timeoutMs`. */
+  skipped(timeoutMs: number): void;
   ping(message: Out): void;
   fail(error: unknown): void;
 }
@@ -48,12 +50,12 @@ export class Heartbeat<In, Out> {
     this.#ringIn(this.#options.intervalMs);
   }
 
-  /** Whether `message` is a pong. One that is not owed may be a caller's own. */
-  takes(message: In, isRequested: boolean): boolean {
-    if (this.#owed === 0 && isRequested) return false;
-    if (!atOnce("isReply", this.#options.isReply(message))) return false;
+  isPong(message: In): boolean {
+    return atOnce("isReply", this.#options.isReply(message));
+  }
+
+  tookPong(): void {
     if (this.#owed > 0) this.#owed--;
-    return true;
   }
 
   stop(): void {
@@ -75,7 +77,10 @@ export class Heartbeat<In, Out> {
         ),
       );
     }
-    if (this.#channel.isBusy()) return this.#ringIn(intervalMs);
+    if (this.#channel.isBusy()) {
+      this.#channel.skipped(timeoutMs);
+      return this.#ringIn(intervalMs);
+    }
     this.#isWaiting = true;
     this.#owed = this.#channel.isLossy ? 1 : this.#owed + 1;
     this.#ringIn(timeoutMs);

@@ -44,8 +44,20 @@ export interface ChannelOptions<In = Uint8Array, Out = In> {
    */
   writeTimeoutMs?: number;
   /**
-   * Takes each message that starts to arrive while the channel is idle in its
-   * pool, which would otherwise evict it. A throw still does.
+   * The id that a request and its reply both carry: a string, number or bigint.
+   * Replies may then come in any order, and a message that answers no request is
+   * unsolicited.
+   */
+  idOf?(message: In | Out): unknown;
+  /**
+   * Whether `reply` answers `request`. It does what `idOf` does, but is asked of
+   * each request under way. With neither, replies are taken in order.
+   */
+  match?(request: Out, reply: In): boolean;
+  /**
+   * Takes each message that answers no request by `idOf` or `match`, or starts to
+   * arrive while the channel is idle in its pool, which would otherwise evict it.
+   * A throw ends the channel.
    */
   onUnsolicited?(message: In, channel: Channel<In, Out>): void;
   /**
@@ -65,7 +77,10 @@ export interface ChannelOptions<In = Uint8Array, Out = In> {
 
 /** How a channel finds out that its peer has gone without a word. */
 export interface HeartbeatOptions<In, Out = In> {
-  /** Pings after this long without input, unless a request is unanswered. */
+  /**
+   * Pings after this long without input. While a request is unanswered, only a
+   * shared channel with `idOf` or `match` does.
+   */
   intervalMs: number;
   /** Ends the channel if no input follows a ping within this time. */
   timeoutMs: number;
@@ -79,6 +94,8 @@ export const CHANNEL_RULES: Rules<ChannelOptions> = {
   codec: CODEC,
   readTimeoutMs: POSITIVE_MS,
   writeTimeoutMs: POSITIVE_MS,
+  idOf: SYNC_FUNCTION,
+  match: SYNC_FUNCTION,
   onUnsolicited: FUNCTION,
   isUnsolicited: SYNC_FUNCTION,
   heartbeat: OBJECT,
@@ -96,12 +113,18 @@ const HEARTBEAT_RULES: Rules<HeartbeatOptions<unknown>> = {
 
 /** A checked copy of a transport's options. `rules` includes `CHANNEL_RULES`. */
 export function toChannelOptions<
-  T extends Pick<ChannelOptions<unknown>, "codec" | "heartbeat" | "wiretap">,
+  T extends Pick<
+    ChannelOptions<unknown>,
+    "codec" | "heartbeat" | "wiretap" | "idOf" | "match"
+  >,
 >(action: string, options: T, rules: Readonly<Record<string, Rule>>): T {
   const picked = readOptions(action, options, rules);
   const { codec, heartbeat, wiretap } = picked;
   check(action, "codec.maxFrameBytes", codec?.maxFrameBytes ?? 1, limit(1));
   checkWiretap(action, wiretap);
+  if (picked.idOf && picked.match) {
+    throw new TypeError(`Cannot ${action}: give idOf or match, not both`);
+  }
   if (!heartbeat) return picked;
   checkOptions(action, heartbeat, HEARTBEAT_RULES);
   for (const [name, rule] of Object.entries(HEARTBEAT_RULES)) {

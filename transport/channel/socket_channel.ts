@@ -8,6 +8,7 @@ import { Timer } from "../../internal/timer.ts";
 import type { PoolContext } from "../../pool/transport.ts";
 import { isBytes } from "../codec/bytes.ts";
 import { FrameError } from "../codec/codec.ts";
+import { raw } from "../codec/raw.ts";
 import { Call, FrameCall } from "./calls.ts";
 import { CALL_RULES } from "./options.ts";
 import type { Channel, ChannelCallOptions } from "./channel.ts";
@@ -62,7 +63,16 @@ export class SocketChannel<In, Out> implements Channel<In, Out> {
     this.#observer = observer;
     this.#correlator = new Correlator(socket, settings, context, observer, {
       peerClosed: () => this.#end(CLOSED_BY_PEER),
-      strayInput: () => this.#end({ why: "input arrived while it was idle" }),
+      strayInput: () =>
+        this.#end({
+          why: context.isIdle?.()
+            ? "input arrived while it was idle"
+            : "input arrived that answers no request",
+        }),
+      overdue: (why) =>
+        context.evict(
+          new ChannelTimeoutError(`Cannot reuse the channel: ${why}`),
+        ),
       failed: (cause) => this.#break(cause),
       isStreaming: () =>
         this.#sendAlls.size > 0 || this.#writable !== undefined,
@@ -102,10 +112,12 @@ export class SocketChannel<In, Out> implements Channel<In, Out> {
   }
 
   get readable(): ReadableStream<In> {
+    this.#checkAlone("use readable");
     return this.#readable ??= toReadable((signal) => this.#next(signal));
   }
 
   get writable(): WritableStream<Out> {
+    this.#checkAlone("use writable");
     return this.#writable ??= toWritable(this, !this.#settings.carriesPackets);
   }
 
@@ -117,6 +129,7 @@ export class SocketChannel<In, Out> implements Channel<In, Out> {
     messages: Iterable<Out> | AsyncIterable<Out>,
     options: ChannelCallOptions = {},
   ): Promise<void> {
+    this.#checkAlone("sendAll");
     checkSendAll(messages, options);
     this.#checkOpen("send", true);
     const ended = new AbortController();
@@ -147,6 +160,7 @@ export class SocketChannel<In, Out> implements Channel<In, Out> {
   }
 
   receive(options?: ChannelCallOptions): Promise<In> {
+    if (this.#hasSharers) return Promise.reject(sharedError("receive"));
     return this.#call("receive", undefined, options) as Promise<In>;
   }
 
@@ -155,6 +169,7 @@ export class SocketChannel<In, Out> implements Channel<In, Out> {
   }
 
   async *[Symbol.asyncIterator](): AsyncIterator<In> {
+    this.#checkAlone("iterate");
     // A loop that is left may leave the peer sending. One in the pool's own
     // `setup`, as over a long greeting, is trusted to know where to stop.
     if (!this.#context.isInBackground?.()) this.#correlator.isOutOfStep = true;
@@ -167,17 +182,33 @@ export class SocketChannel<In, Out> implements Channel<In, Out> {
         "Cannot closeWrite: only TCP and Unix sockets have a half close",
       );
     }
+    this.#checkAlone("closeWrite");
     if (!this.#halfClosing) this.#checkOpen("closeWrite", true);
     await this.#halfClose();
     if (this.#ending?.cause) throw this.#endError("closeWrite");
   }
 
   close(): Promise<void> {
-    return this.#closeAs(CLOSED_HERE);
+    if (!this.#hasSharers || this.#ending) return this.#closeAs(CLOSED_HERE);
+    // One holder never cuts off another. The pool closes it after the last.
+    this.#context.evict(
+      new ConnectionClosedError("Cannot reuse the channel: a holder closed it"),
+    );
+    return Promise.resolve();
   }
 
   [ASYNC_DISPOSE](): Promise<void> {
     return this.close();
+  }
+
+  /** The pool's `setup` and `healthCheck` have even a shared channel to themselves. */
+  get #hasSharers(): boolean {
+    const context = this.#context;
+    return context.isShared === true && !context.isInBackground?.();
+  }
+
+  #checkAlone(action: string): void {
+    if (this.#hasSharers) throw sharedError(action);
   }
 
   #call(
@@ -209,8 +240,13 @@ export class SocketChannel<In, Out> implements Channel<In, Out> {
     options: ChannelCallOptions | undefined,
   ): void {
     const { kind } = call;
-    const { readTimeoutMs, lossy } = this.#settings;
+    const { readTimeoutMs, lossy, codec } = this.#settings;
     if (options?.signal?.aborted) throw options.signal.reason;
+    if (codec as unknown === raw && kind === "request" && this.#hasSharers) {
+      throw new TypeError(
+        "Cannot request: a shared channel needs a codec, to tell replies apart",
+      );
+    }
     this.#checkOpen(kind, frame !== undefined);
     // An ended channel answers a `receive` at once, and a timer would outlive it.
     if (this.#ending && !frame) {
@@ -365,6 +401,12 @@ export class SocketChannel<In, Out> implements Channel<In, Out> {
       { ...cause ? { cause } : undefined, midFrame, ...status },
     );
   }
+}
+
+function sharedError(action: string): TypeError {
+  return new TypeError(
+    `Cannot ${action}: callers share this channel, and may only request and send`,
+  );
 }
 
 /** Each caller needs a stack of its own. What a codec has added to is left as it is. */

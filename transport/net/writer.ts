@@ -8,6 +8,12 @@ import type { Socket } from "./socket.ts";
 
 /** Frames that wait are joined into one write of up to this size. */
 const BATCH_BYTES = 64 * 1024;
+/**
+ * No portable callback runs as a tick ends, and a timer is far too slow. So the
+ * tick counts as over when this many microtasks in a row have added no frame.
+ */
+const QUIET_TURNS = 16;
+const RESOLVED = Promise.resolve();
 
 /** One frame on its way out. */
 export interface Write<T> extends Link<Write<T>> {
@@ -41,8 +47,17 @@ export class Writer<T> {
   /** The frames being written, and what is left of their bytes. */
   #batch: Write<T>[] | undefined;
   #rest: Uint8Array | undefined;
+  readonly #gathers: boolean;
+  #quietTurns = 0;
 
-  constructor(socket: Socket, timeoutMs: number, events: WriterEvents<T>) {
+  /** With `gathers`, a frame waits for the others of its tick, to share a write. */
+  constructor(
+    socket: Socket,
+    timeoutMs: number,
+    events: WriterEvents<T>,
+    gathers = false,
+  ) {
+    this.#gathers = gathers;
     this.#timeoutMs = timeoutMs;
     this.#socket = socket;
     this.#events = events;
@@ -58,7 +73,7 @@ export class Writer<T> {
   }
 
   add(bytes: Uint8Array, owner: T): Write<T> {
-    const isStarted = !this.#batch;
+    const isStarted = !this.#batch && !this.#gathers;
     const write = {
       previous: undefined,
       next: undefined,
@@ -72,6 +87,11 @@ export class Writer<T> {
     } else {
       this.#queue.push(write);
       this.queuedBytes += bytes.length;
+      this.#quietTurns = 0;
+      if (!this.#batch) {
+        this.#batch = [];
+        RESOLVED.then(this.#gather);
+      }
     }
     return write;
   }
@@ -91,6 +111,13 @@ export class Writer<T> {
     while (this.#queue.first) this.cancel(this.#queue.first);
   }
 
+  readonly #gather = (): void => {
+    const mayGrow = this.queuedBytes < BATCH_BYTES &&
+      this.#quietTurns++ < QUIET_TURNS;
+    if (mayGrow) RESOLVED.then(this.#gather);
+    else this.#writeNext();
+  };
+
   #write(bytes: Uint8Array): void {
     this.#rest = bytes;
     if (this.#timeoutMs < Infinity) {
@@ -107,13 +134,17 @@ export class Writer<T> {
     this.#events.tap?.(rest.subarray(0, count));
     if (count < rest.length) return this.#write(rest.subarray(count));
     for (const write of this.#batch!) this.#events.written(write.owner);
+    this.#writeNext();
+  };
+
+  #writeNext(): void {
     if (!this.#queue.first) return this.#stop();
     this.#batch = this.#takeBatch();
     const next = concat(this.#batch.map(({ bytes }) => bytes));
     // The tap must not see these frames in the async context of an earlier one.
     if (this.#events.tap) detach(() => this.#write(next));
     else this.#write(next);
-  };
+  }
 
   readonly #failed = (error: unknown): void => {
     this.#events.failed(error);

@@ -5,7 +5,6 @@ import {
   integer,
   POSITIVE_MS,
   type Rules,
-  SYNC_FUNCTION,
 } from "../../internal/check.ts";
 import { now } from "../../internal/clock.ts";
 import type { Transport } from "../../pool/transport.ts";
@@ -47,8 +46,8 @@ export interface UdpOptions<In = Uint8Array, Out = In>
    */
   readTimeoutMs?: number;
   /**
-   * Whether `reply` answers `request`. Without it, replies are taken in order,
-   * and a late or doubled one can pass for the next.
+   * Whether `reply` answers `request`. Without it or `idOf`, replies are taken in
+   * order, and a late or doubled one can pass for the next.
    */
   match?(request: Out, reply: In): boolean;
   /**
@@ -86,7 +85,6 @@ export interface UdpOptions<In = Uint8Array, Out = In>
 const RULES: Rules<UdpOptions> = {
   hostname: HOSTNAME,
   port: PORT,
-  match: SYNC_FUNCTION,
   retransmitMs: POSITIVE_MS,
   resolve: FUNCTION,
   localAddress: IP_ADDRESS,
@@ -107,7 +105,6 @@ export function udpTransport<In, Out>(
   const {
     hostname = "127.0.0.1",
     port,
-    match,
     retransmitMs = Infinity,
     resolve = runtime.lookup,
     localAddress,
@@ -123,7 +120,7 @@ export function udpTransport<In, Out>(
     ...options,
     codec: toByteCodec(datagramCodec(options.codec)),
     carriesPackets: true,
-    lossy: { requestTimeoutMs: REQUEST_TIMEOUT_MS, retransmitMs, match },
+    lossy: { requestTimeoutMs: REQUEST_TIMEOUT_MS, retransmitMs },
   }, async (signal, observer) => {
     const ips = await findIps(hostname, localIp, resolve, signal, observer);
     // A time-out closes a channel, so the next one moves on from a dead address.
