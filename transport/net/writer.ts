@@ -2,18 +2,22 @@ import { type Link, List } from "../../internal/list.ts";
 import { now } from "../../internal/clock.ts";
 import { detach } from "../../internal/detach.ts";
 import { Timer } from "../../internal/timer.ts";
-import { concat } from "../codec/bytes.ts";
+import { Slab } from "../codec/bytes.ts";
 import { ChannelTimeoutError } from "./errors.ts";
 import type { Socket } from "./socket.ts";
 
 /** Frames that wait are joined into one write of up to this size. */
 const BATCH_BYTES = 64 * 1024;
+/** Up to this length, copying by hand beats calling the runtime. */
+const SHORT_BYTES = 16;
 /**
  * No portable callback runs as a tick ends, and a timer is far too slow. So the
  * tick counts as over when this many microtasks in a row have added no frame.
  */
 const QUIET_TURNS = 16;
 const RESOLVED = Promise.resolve();
+/** One for all, so that an idle connection holds none. */
+const slab = new Slab();
 
 /** One frame on its way out. */
 export interface Write<T> extends Link<Write<T>> {
@@ -139,8 +143,9 @@ export class Writer<T> {
 
   #writeNext(): void {
     if (!this.#queue.first) return this.#stop();
+    const { queuedBytes } = this;
     this.#batch = this.#takeBatch();
-    const next = concat(this.#batch.map(({ bytes }) => bytes));
+    const next = join(this.#batch, queuedBytes - this.queuedBytes);
     // The tap must not see these frames in the async context of an earlier one.
     if (this.#events.tap) detach(() => this.#write(next));
     else this.#write(next);
@@ -178,4 +183,17 @@ export class Writer<T> {
     }
     return batch;
   }
+}
+
+function join(batch: Write<unknown>[], size: number): Uint8Array {
+  if (batch.length === 1) return batch[0]!.bytes;
+  const joined = slab.take(size);
+  let at = 0;
+  for (const { bytes } of batch) {
+    const { length } = bytes;
+    if (length > SHORT_BYTES) joined.set(bytes, at);
+    else for (let i = 0; i < length; i++) joined[at + i] = bytes[i]!;
+    at += length;
+  }
+  return joined;
 }
