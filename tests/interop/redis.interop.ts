@@ -149,3 +149,58 @@ Deno.test("minIdle refills after a restart, with no caller", async () => {
   assert(pool.stats().created >= 8);
   await assertRecovered(pool);
 });
+
+const SHARED = { maxConnections: 2, maxLeasesPerConnection: 500 };
+
+Deno.test("Redis: shared channels pipeline, in few reads of the server's", async () => {
+  await using redis = await startRedis();
+  await using pool = poolOn(redis, SHARED);
+  await assertEchoes(pool);
+  const reads = await pool.use((channel) =>
+    info(channel, "total_reads_processed")
+  );
+  assert(reads < 50, `${reads} reads for 1,000 requests`);
+  assertEquals(pool.stats().created, 2);
+});
+
+Deno.test("Redis: aborts on a shared channel shift no reply", async () => {
+  await using redis = await startRedis();
+  await using pool = poolOn(redis, { ...SHARED, maxConnections: 1 });
+  await using admin = poolOn(redis);
+  const stop = new AbortController();
+  const signals = [stop.signal, undefined];
+  // It holds back every reply behind it.
+  const gate = ask(pool, "BRPOPLPUSH gate done 0");
+  const calls = Array.from(
+    { length: 400 },
+    (_, i) =>
+      pool.use((channel) =>
+        channel.request("INCR n", { signal: signals[i % 2] })
+      ).catch((error) => error.name),
+  );
+  await until(() => admin.use((channel) => info(channel, "blocked_clients")));
+  stop.abort();
+  await ask(admin, "LPUSH gate open");
+  assertEquals(await gate, "open");
+  assertEquals(
+    await Promise.all(calls),
+    calls.map((_, i) => i % 2 ? `:${i + 1}` : "AbortError"),
+  );
+  await assertEchoes(pool);
+  assertEquals(pool.stats().created, 1);
+});
+
+Deno.test("Redis: CLIENT KILL fails a shared channel's holders, and it is replaced", async () => {
+  await using redis = await startRedis();
+  await using pool = poolOn(redis, { ...SHARED, maxConnections: 1 });
+  await using admin = poolOn(redis);
+  const id = (await ask(pool, "CLIENT ID")).slice(1);
+  const failures = ["BLPOP never 0", ...Array(50).fill("PING")].map((command) =>
+    assertRejects(() => ask(pool, command), ConnectionClosedError)
+  );
+  await until(() => admin.use((channel) => info(channel, "blocked_clients")));
+  assertEquals(await ask(admin, `CLIENT KILL ID ${id}`), ":1");
+  await Promise.all(failures);
+  await assertEchoes(pool);
+  assertEquals(pool.stats().created, 2);
+});

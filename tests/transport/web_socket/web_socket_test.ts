@@ -69,6 +69,33 @@ async function readInto<T>(heard: T[], messages: AsyncIterable<T>) {
   for await (const message of messages) heard.push(message);
 }
 
+test("callers share a socket, and idOf pairs its replies", async (makePool) => {
+  const asked: string[] = [];
+  await using server = await startWsServer((peer) =>
+    peer.on("message", (data) => asked.push(String(data)))
+  );
+  const pushes: unknown[] = [];
+  await using pool = makePool({
+    url: server.url,
+    codec: json<{ id?: number }>(),
+    idOf: (message) => message.id,
+    onUnsolicited: (message) => void pushes.push(message),
+  }, { maxLeasesPerConnection: 3 });
+  const stop = new AbortController();
+  const [first, ...rest] = [stop.signal, undefined, undefined].map((
+    signal,
+    id,
+  ) => pool.use((channel) => channel.request({ id }, { signal })));
+  await until(() => asked.length === 3);
+  stop.abort();
+  await assertRejects(() => first);
+  for (const text of ["{}", asked[2], asked[0], asked[1]]) {
+    server.peers[0].send(text);
+  }
+  assertEquals(await Promise.all(rest), [{ id: 1 }, { id: 2 }]);
+  assertEquals([pushes, pool.stats().idle, server.peers.length], [[{}], 1, 1]);
+});
+
 test("text and binary keep their kind and borders", async (makePool) => {
   await using server = await startWsServer();
   const pool = makePool({ url: server.url, protocols: ["chat", "other"] });

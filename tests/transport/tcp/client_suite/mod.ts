@@ -6,8 +6,10 @@ import { foreignTests } from "./foreign.ts";
 import { framingTests } from "./framing.ts";
 import { heartbeatTests } from "./heartbeats.ts";
 import { observingTests } from "./observing.ts";
+import { pairingTests } from "./pairing.ts";
 import { pushTests } from "./pushes.ts";
 import { reuseTests } from "./reuse.ts";
+import { sharingTests } from "./sharing.ts";
 import { streamingTests } from "./streaming.ts";
 import type { Suite, Tcp } from "./rig.ts";
 
@@ -27,5 +29,7 @@ export function tcpSuite(runtime: string, tcp: Tcp): void {
   streamingTests(suite);
   heartbeatTests(suite);
   pushTests(suite);
+  pairingTests(suite);
+  sharingTests(suite);
   observingTests(suite);
 }

@@ -3,6 +3,7 @@ import { exchange } from "./exchange.ts";
 import { loss } from "./loss.ts";
 import { type Adapter, Rig, type Test } from "./rig.ts";
 import { serving } from "./serving.ts";
+import { sharing } from "./sharing.ts";
 
 /** What `udp` and `serveUdp` must do on every runtime. */
 export function udpSuite(runtime: string, adapter: Adapter): void {
@@ -15,5 +16,5 @@ export function udpSuite(runtime: string, adapter: Adapter): void {
         await rig.close();
       }
     });
-  for (const part of [exchange, loss, addressing, serving]) part(test);
+  for (const part of [exchange, loss, sharing, addressing, serving]) part(test);
 }

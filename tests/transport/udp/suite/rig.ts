@@ -1,5 +1,11 @@
 import { createSocket } from "node:dgram";
-import { type Address, type Channel, lines, Pool } from "../../../../mod.ts";
+import {
+  type Address,
+  type Channel,
+  lines,
+  Pool,
+  type PoolOptions,
+} from "../../../../mod.ts";
 import type {
   serveUdp,
   udp,
@@ -27,8 +33,11 @@ export class Rig {
     };
   }
 
-  pool<In = Uint8Array, Out = In>(options: UdpOptions<In, Out>) {
-    const pool = new Pool(this.udp(options), { maxConnections: 1 });
+  pool<In = Uint8Array, Out = In>(
+    options: UdpOptions<In, Out>,
+    more?: PoolOptions<Channel<In, Out>>,
+  ) {
+    const pool = new Pool(this.udp(options), { maxConnections: 1, ...more });
     this.#cleanups.push(() => pool.close({ graceMs: 0 }));
     return pool;
   }
