@@ -39,20 +39,21 @@ export async function auditIdle(lane: Lane): Promise<void> {
 export async function auditSlots(lane: Lane): Promise<void> {
   const { name, client, findings } = lane;
   lane.proxy.faults.isOn = false;
+  const slots = CAP * (client.capacity ?? 1);
   const held: (() => unknown)[] = [];
   let lastError: unknown;
   // Connections that were harmed earlier may each fail once more.
   const deadline = performance.now() + PATIENCE_MS;
-  while (held.length < CAP && performance.now() < deadline) {
+  while (held.length < slots && performance.now() < deadline) {
     await client.hold(PATIENCE_MS).then(
       (release) => held.push(release),
       (error) => lastError = error,
     );
   }
-  if (held.length < CAP) {
+  if (held.length < slots) {
     findings.fail(
       "slot lost",
-      `${name} gave ${held.length} of ${CAP}: ${describe(lastError)}`,
+      `${name} gave ${held.length} of ${slots}: ${describe(lastError)}`,
     );
   } else {
     await client.hold(50).then((release) => {

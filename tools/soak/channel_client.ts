@@ -23,15 +23,25 @@ const DATAGRAM_BYTES = 1400;
 export function channelClient(
   { name, findings, gauge, options }: Context,
   transport: Transport<Channel<string, string>>,
-  { isDatagram = false } = {},
+  { isDatagram = false, capacity = 1 } = {},
 ): Client {
-  const pool = new Pool(gauge.watch(transport), { ...options, name });
+  const pool = new Pool(gauge.watch(transport), {
+    ...options,
+    name,
+    maxLeasesPerConnection: capacity,
+  });
   const maxSize = isDatagram ? DATAGRAM_BYTES : Infinity;
   let lastId = 0;
 
   return {
-    // A bare `receive` would rightly be given a doubled datagram.
-    styles: ["request", "pipeline", ...isDatagram ? [] : ["send and receive"]],
+    capacity,
+    // A bare `receive` would rightly be given a doubled datagram, and
+    // a shared channel has none.
+    styles: [
+      "request",
+      "pipeline",
+      ...isDatagram || capacity > 1 ? [] : ["send and receive"],
+    ],
 
     async call(style, random, signal) {
       const options = { signal, timeoutMs: TIMEOUT_MS };

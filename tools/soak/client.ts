@@ -37,6 +37,8 @@ export interface Client {
   expects(error: unknown): boolean;
   /** Takes a slot, and resolves to what gives it back. */
   hold(timeoutMs: number): Promise<() => unknown>;
+  /** How many may `hold` one connection, if more than one. */
+  readonly capacity?: number;
   stats(): PoolStats;
   close(): Promise<void>;
 }

@@ -7,8 +7,21 @@ import { TIMEOUT_MS } from "./faults.ts";
 import { gaugedFetch, gaugedHttp1, httpClient } from "./http_client.ts";
 import type { LanePlan } from "./lane.ts";
 import { CODEC, idOf } from "./payload.ts";
-import { startHttp, startTcpEcho, startUdpEcho } from "./servers.ts";
+import {
+  startHttp,
+  startShuffledEcho,
+  startTcpEcho,
+  startUdpEcho,
+} from "./servers.ts";
 import { startStreamProxy } from "./stream_proxy.ts";
+
+/** Without it, a dead peer's shared channel would outlast a drill's bound. */
+const heartbeat = {
+  intervalMs: TIMEOUT_MS,
+  timeoutMs: TIMEOUT_MS,
+  message: "0;",
+  isReply: (line: string) => line === "0;",
+};
 
 export async function planLanes(): Promise<LanePlan[]> {
   const authority = await createAuthority();
@@ -50,6 +63,38 @@ export async function planLanes(): Promise<LanePlan[]> {
           onEvent: at.gauge.onEvent,
         }),
         { isDatagram: true },
+      ),
+  }, {
+    name: "pipelined",
+    serve: () => startTcpEcho(),
+    proxy: startStreamProxy,
+    client: (at) =>
+      channelClient(
+        at,
+        tcp({
+          port: at.port,
+          codec: CODEC,
+          heartbeat,
+          onEvent: at.gauge.onEvent,
+        }),
+        { capacity: 4 },
+      ),
+  }, {
+    name: "paired",
+    isTuned: true,
+    serve: startShuffledEcho,
+    proxy: startStreamProxy,
+    client: (at) =>
+      channelClient(
+        at,
+        tcp({
+          port: at.port,
+          codec: CODEC,
+          idOf,
+          heartbeat,
+          onEvent: at.gauge.onEvent,
+        }),
+        { capacity: 4 },
       ),
   }, {
     name: "fetch",

@@ -1,7 +1,7 @@
 import { serveTcp, serveUdp } from "../../transport/deno/mod.ts";
 import type { Identity } from "../../tests/support/certificates.ts";
 import { LOOPBACK } from "./faults.ts";
-import { CODEC, inChunks, payload } from "./payload.ts";
+import { CODEC, idOf, inChunks, payload } from "./payload.ts";
 
 export interface Running {
   readonly port: number;
@@ -25,6 +25,20 @@ export async function startTcpEcho(tls?: Identity): Promise<Running> {
     { port: 0, codec: CODEC, tls, onError: ignore },
     async (peer) => {
       for await (const line of peer) await peer.send(line);
+    },
+  );
+  return { port: server.port, stop: () => server.close({ graceMs: 0 }) };
+}
+
+/** Holds back every third reply, so that later ones overtake it. */
+export async function startShuffledEcho(): Promise<Running> {
+  const server = await serveTcp(
+    { port: 0, codec: CODEC, onError: ignore },
+    async (peer) => {
+      for await (const line of peer) {
+        if (idOf(line) % 3 !== 1) await peer.send(line);
+        else setTimeout(() => peer.send(line).catch(ignore), 2);
+      }
     },
   );
   return { port: server.port, stop: () => server.close({ graceMs: 0 }) };
