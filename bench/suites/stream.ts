@@ -69,3 +69,22 @@ export async function batching(): Promise<void> {
     100,
   ], { heats: 2, rounds: 7 });
 }
+
+export async function pipelining(): Promise<void> {
+  await using server = await startRedis();
+  const field = { others: ["leasepool"], peers: ["ioredis", "redis"] };
+  for (
+    const [runtime, file] of [["Deno", "pipelining"], [
+      "Node",
+      "node:pipelining",
+    ]]
+  ) {
+    await race(
+      `Redis PING, 100 callers on a shared connection, on ${runtime}`,
+      file,
+      field,
+      [server.port, 100],
+      { heats: 3, rounds: 7 },
+    );
+  }
+}
