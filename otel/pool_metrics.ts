@@ -1,5 +1,5 @@
 // The conventions name these for database pools only, and they fit any other.
-import type { PoolEvent } from "../pool/reporting/events.ts";
+import type { EndpointEvent, PoolEvent } from "../pool/reporting/events.ts";
 import type { PoolView, PoolWatcher } from "../pool/reporting/telemetry.ts";
 import type { Attributes, Meter } from "./api.ts";
 import { type Gauge, Gauges } from "./gauges.ts";
@@ -97,7 +97,7 @@ export function poolMetrics(
     "Failed connects, checks, resets and closes",
   );
 
-  function record(event: PoolEvent, pool: Attributes): void {
+  function record(event: PoolEvent | EndpointEvent, pool: Attributes): void {
     switch (event.type) {
       case "create":
         return createTime.record(event.connectMs / 1000, pool);

@@ -9,9 +9,11 @@ import { type ConnectError, copyOf } from "./errors.ts";
 import { Housekeeper } from "./housekeeper.ts";
 import { type Lease, type Lessor, type Outcome, SlotLease } from "./lease.ts";
 import { Lifecycle } from "./lifecycle.ts";
-import type { Membership } from "./membership.ts";
+import type { Backend, Membership } from "./membership.ts";
 import { capacityOf, type Settings } from "./options.ts";
 import { Picker } from "./picker.ts";
+import { SlotCensus } from "./reporting/census.ts";
+import type { Demand, Waiters } from "./waiting/demand.ts";
 import { Queue } from "./waiting/queue.ts";
 import { Waiter } from "./waiting/waiter.ts";
 import { Origins } from "./reporting/origins.ts";
@@ -28,19 +30,24 @@ import type { Source } from "./transport.ts";
 /** Decides who gets which connection. Its arguments have been checked. */
 export class Dispatcher {
   readonly reporter: Reporter;
+  readonly census: SlotCensus;
   /** Set where a caller may vanish without a word. */
   readonly supervisor: Supervisor<Lease<unknown>> | undefined;
   readonly #settings: Settings;
   readonly #membership: Membership | undefined;
   readonly #slots = new Slots();
   readonly #steps: Steps;
-  readonly #queue: Queue;
+  readonly #queue: Waiters;
+  readonly #demand: Demand;
+  readonly #backend: Backend | undefined;
   readonly #lifecycle: Lifecycle;
   readonly #housekeeper: Housekeeper;
   readonly #picker: Picker;
   readonly #connector: Connector;
   readonly #reserve: Reserve;
   readonly #admission: Admission;
+  /** Who hears of a failed connect, and knows whose code is running. */
+  readonly #callers: Backend["admission"];
   readonly #origins: Origins;
   /** Set if callers share connections. */
   readonly #sharing: Sharing | undefined;
@@ -64,21 +71,29 @@ export class Dispatcher {
       (time) => this.#dispatch(time),
       membership && (() => this.#tellMap(membership)),
     );
-    const queue = this.#queue = new Queue(
+    const backend = this.#backend = membership?.backend;
+    const own: Queue = new Queue(
       settings.queueOrder === "adaptive",
-      (waiter, time) => this.#admission.timeOut(waiter, time),
-      (waiter) => this.#admission.cancel(waiter, waiter.signal!.reason),
+      (waiter, time) => admission.timeOut(waiter, time),
+      (waiter) => admission.cancel(waiter, waiter.signal!.reason),
     );
+    this.#queue = backend?.waiters ?? own;
+    const demand = this.#demand = backend?.demand ?? own;
     slots.capacity = capacityOf(settings);
     if (settings.maxLeasesPerConnection! > 1) {
       this.#sharing = new Sharing(slots, steps, membership?.cap);
     }
-    const reporter = this.reporter = new Reporter(
+    const census = this.census = new SlotCensus(
       settings,
       slots,
-      queue,
+      demand,
       this.#sharing,
+    );
+    const reporter = this.reporter = new Reporter(
+      settings,
+      census,
       membership?.key,
+      backend?.watcher,
     );
     const lifecycle = this.#lifecycle = new Lifecycle(
       source,
@@ -89,8 +104,11 @@ export class Dispatcher {
       {
         run: (slot, work, isForOthers) => this.#run(slot, work, isForOthers),
         opened: (slot) => this.#opened(slot),
-        failedToOpen: (slot, error) =>
-          connector.outage.noteFailure(error, slot.startedAt, now()),
+        failedToOpen: (slot, error) => {
+          census.noteFailure(error);
+          connector.outage.noteFailure(error, slot.startedAt, now());
+          backend?.onConnectError(slot.startedAt);
+        },
         calledOff: (slot) => hungWork.review(slot, now()),
         passed: (slot, wasChecked) => this.#passed(slot, wasChecked),
         evicted: (slot, cause) => this.#evicted(slot, cause),
@@ -99,7 +117,7 @@ export class Dispatcher {
         strayed: () => membership?.onStray(),
       },
     );
-    const hungWork: HungWork = new HungWork(settings, slots, queue, lifecycle);
+    const hungWork: HungWork = new HungWork(settings, slots, demand, lifecycle);
     const housekeeper = this.#housekeeper = new Housekeeper(
       settings,
       slots,
@@ -116,7 +134,7 @@ export class Dispatcher {
     const connector: Connector = this.#connector = new Connector(
       settings,
       slots,
-      queue,
+      demand,
       steps,
       lifecycle,
       housekeeper,
@@ -124,17 +142,17 @@ export class Dispatcher {
       membership?.cap,
     );
     this.#reserve = new Reserve(settings, slots, steps, connector);
-    this.#admission = new Admission(
+    const admission: Admission = this.#admission = new Admission(
       settings,
-      queue,
+      own,
       steps,
       connector,
       reporter,
     );
-    this.supervisor = supervise(
-      () => this.#listTimers(),
-      membership?.supervisor,
-    );
+    this.#callers = backend?.admission ?? admission;
+    this.supervisor = backend
+      ? membership!.supervisor
+      : supervise(() => this.listTimers(), membership?.supervisor);
   }
 
   // Acquire
@@ -151,7 +169,7 @@ export class Dispatcher {
     }
     const time = now();
     const origin = this.#origins.forLease();
-    const lease = this.#leaseAtOnce(origin, false, time);
+    const lease = this.leaseAtOnce(origin, false, time);
     if (lease && !signal) return Promise.resolve(lease);
     // Looking for an idle connection may have run the user's code.
     if (!lease) this.#checkMayAsk(signal);
@@ -167,7 +185,7 @@ export class Dispatcher {
 
   tryAcquire(): Lease<unknown> | undefined {
     if (this.#shutdown || this.#steps.isRunning) return undefined;
-    const lease = this.#leaseAtOnce(this.#origins.forLease(), true, now());
+    const lease = this.leaseAtOnce(this.#origins.forLease(), true, now());
     if (!lease) this.#steps.run();
     return lease;
   }
@@ -186,7 +204,7 @@ export class Dispatcher {
   }
 
   /** The quick way, for a caller whom nobody is ahead of. */
-  #leaseAtOnce(
+  leaseAtOnce(
     origin: Error | undefined,
     onlyReady: boolean,
     time: number,
@@ -215,7 +233,7 @@ export class Dispatcher {
     const connector = this.#connector;
     if (this.#queue.size > 0) this.#serveFromOpen(time);
     if (connector.outage.isOn) this.#followOutage(time);
-    if (this.#queue.size > 0) connector.openForWaiters(time);
+    if (this.#demand.size > 0) connector.openForWaiters(time);
     if (this.#sharing) this.#admission.shedOverdue(time);
     if (this.#slots.checking.first) connector.hungWork.trim();
     this.#housekeeper.trim();
@@ -229,14 +247,14 @@ export class Dispatcher {
     }
     if (this.#reserve.isWarming) this.#reserve.advanceWarmups();
     if (minIdle > 0 && this.#usedAt > -Infinity) {
-      this.#reserve.refill(this.#queue.size, time);
+      this.#reserve.refill(this.#demand.size, time);
     }
   }
 
   #followOutage(time: number): void {
     const verdict = this.#connector.outage.advance(time);
     if (!verdict) return;
-    this.#admission.afterFailure(verdict, time);
+    this.#callers.afterFailure(verdict, time);
     this.#reserve.afterFailure(verdict, time);
   }
 
@@ -245,7 +263,7 @@ export class Dispatcher {
     const queue = this.#queue;
     while (queue.size > 0 && this.#picker.hasAny) {
       const hasChecks =
-        slots.expectedChecks.size >= slots.neededFor(queue.size);
+        slots.expectedChecks.size >= slots.neededFor(this.#demand.size);
       const slot = this.#picker.next(hasChecks, time);
       const waiter = queue.next(time);
       if (!slot || !waiter) return;
@@ -257,6 +275,7 @@ export class Dispatcher {
 
   #opened(slot: Slot): void {
     const time = now();
+    this.census.cause = undefined;
     if (slot.capacity > 0) this.#connector.outage.end();
     else this.#connector.outage.pause(time);
     this.#connector.hungWork.noteConnect(slot, time);
@@ -317,6 +336,7 @@ export class Dispatcher {
       ? this.#share(slot, origin, time)
       : slot.lease = new SlotLease(slot, this.#lessor);
     if (!this.#sharing) this.#housekeeper.makeLeased(slot, origin, time);
+    this.#backend?.onLease(lease, time);
     this.reporter.counters.acquired++;
     const connectionId = slot.id;
     this.reporter.emit?.({
@@ -374,6 +394,7 @@ export class Dispatcher {
     const { slot } = holder;
     const { share } = this.#connector;
     this.supervisor?.leaseEnded(holder.lease!);
+    this.#backend?.onRelease(slot, holder, outcome, time);
     holder.lease = undefined;
     this.#slots.releasedAt = time;
     // It may never be idle, and so must drain to make way for another key.
@@ -401,6 +422,7 @@ export class Dispatcher {
     const housekeeper = this.#housekeeper;
     const heldMs = time - hold.since;
     this.supervisor?.leaseEnded(hold.lease!);
+    this.#backend?.onRelease(slot, hold, outcome, time);
     hold.lease = hold.origin = undefined;
     slot.since =
       slot.checkedAt =
@@ -481,13 +503,37 @@ export class Dispatcher {
     });
   }
 
+  closeIdle(): void {
+    this.#steps.run(() => {
+      for (let slot; (slot = this.#slots.idle.first);) {
+        this.#lifecycle.close(slot, "invalidated");
+      }
+    });
+  }
+
+  /** What a balancer must see and drive of an endpoint's pool. */
+  get parts(): {
+    slots: Slots;
+    steps: Steps;
+    connector: Connector;
+    picker: Picker;
+  } {
+    return {
+      slots: this.#slots,
+      steps: this.#steps,
+      connector: this.#connector,
+      picker: this.#picker,
+    };
+  }
+
   resize(maxConnections: number): void {
     const isShrinking = maxConnections < this.#settings.maxConnections;
     this.#settings.maxConnections = maxConnections;
     this.#steps.run(() => isShrinking && this.#connector.shrink());
   }
 
-  close(graceMs: number): Promise<void> {
+  /** A close that nobody waits for does not keep the process alive. */
+  close(graceMs: number, isAwaited = true): Promise<void> {
     if (!this.#shutdown) {
       this.#shutdown = new Shutdown(
         this.#slots,
@@ -500,6 +546,7 @@ export class Dispatcher {
       this.#membership?.onClose(this.#shutdown.grace.done());
     }
     const { grace } = this.#shutdown;
+    if (!isAwaited) grace.timer.keepAlive(false);
     this.#steps.run(() => grace.limit(graceMs));
     return grace.done();
   }
@@ -507,8 +554,9 @@ export class Dispatcher {
   #tellMap(membership: Membership): void {
     membership.cap?.update(this.#connector.share!);
     if (this.#slots.total + this.#queue.size === 0) {
-      membership.onEmpty(this.#usedAt, this.#reserve.isWarming);
+      membership.onEmpty?.(this.#usedAt, this.#reserve.isWarming);
     }
+    membership.backend?.onRest();
   }
 
   /**
@@ -517,14 +565,14 @@ export class Dispatcher {
    */
   #run(slot: Slot, work: () => Promise<void>, isForOthers: boolean): void {
     const isOwn = !isForOthers || this.#isStartingWarmup ||
-      (this.#admission.isJoining && this.#connector.lack === 0);
+      (this.#callers.isJoining && this.#connector.lack === 0);
     if (this.supervisor) {
       this.supervisor.run(work, this.#lifecycle.watch(slot, work));
     } else if (isOwn) work();
     else detach(work);
   }
 
-  #listTimers(): Timer[] {
+  listTimers(): Timer[] {
     const owners = [
       ...this.#slots.list(),
       this.#reserve,
@@ -533,6 +581,6 @@ export class Dispatcher {
       this.#shutdown?.grace ?? [],
     ];
     return owners.flat().map(({ timer }) => timer)
-      .concat(this.#queue.deadlines.listTimers());
+      .concat(this.#queue.deadlines?.listTimers() ?? []);
   }
 }

@@ -1,7 +1,12 @@
-// What a pool knows of the map that it is in. `keyed/` is the other side.
+// What a pool knows of the `PoolMap` or `BalancedPool` that it is in. `keyed/`
+// and `balanced/` are the other side.
 import type { Supervisor } from "../internal/workerd/mod.ts";
-import type { Lease } from "./lease.ts";
+import type { Lease, Outcome } from "./lease.ts";
+import type { PoolWatcher } from "./reporting/telemetry.ts";
+import type { Hold, Slot } from "./slots.ts";
 import type { Source } from "./transport.ts";
+import type { Admission } from "./waiting/admission.ts";
+import type { Demand, Waiters } from "./waiting/demand.ts";
 
 /** The hidden option by which a `PoolMap` ties a pool to itself. */
 export const MEMBERSHIP = Symbol("membership");
@@ -10,17 +15,33 @@ export interface Membership {
   readonly key: unknown;
   readonly supervisor: Supervisor<Lease<unknown>> | undefined;
   readonly cap: Cap | undefined;
+  /** Set for an endpoint, which has no queue of its own. */
+  readonly backend?: Backend;
   /** Set if the key may change. The result is asked before each connect. */
   readonly follow: ((first: Source) => () => Source) | undefined;
   /**
    * The pool has no slot and no waiter, and was last used at `usedAt`. A warm-up
    * may be waiting for its next attempt.
    */
-  onEmpty(usedAt: number, isWarming: boolean): void;
+  onEmpty?(usedAt: number, isWarming: boolean): void;
   /** The pool has begun to close, and will be done when `done` is. */
   onClose(done: Promise<void>): void;
   /** A connection came too late, perhaps after the close, and is closed. */
   onStray(): void;
+}
+
+/** How an endpoint's pool meets the callers of a `BalancedPool`. */
+export interface Backend {
+  readonly waiters: Waiters;
+  readonly demand: Demand;
+  readonly admission: Pick<Admission, "isJoining" | "afterFailure">;
+  readonly watcher: PoolWatcher | undefined;
+  /** These three come in the middle of a change, and must run no user code. */
+  onLease(lease: Lease<unknown>, time: number): void;
+  onRelease(slot: Slot, hold: Hold, outcome: Outcome, time: number): void;
+  onConnectError(startedAt: number): void;
+  /** A change has ended. */
+  onRest(): void;
 }
 
 /** One cap over many pools. Slots are opaque to it. */

@@ -19,6 +19,7 @@ import {
 } from "../internal/check.ts";
 import type { PoolEvent } from "./reporting/events.ts";
 import { TELEMETRY, type Telemetry } from "./reporting/telemetry.ts";
+import { leaseHooksOf, type Transport } from "./transport.ts";
 
 /** Options of a pool. Times are milliseconds; `Infinity` turns a limit off. */
 export interface PoolOptions<C = unknown> {
@@ -300,6 +301,23 @@ export function toSettings(options: PoolOptions): Settings {
     );
   }
   return settings;
+}
+
+/** Fills in `maxLeasesPerConnection`. It is finite, so that it divides. */
+export function settleCapacity(
+  settings: Settings,
+  transport: Transport<unknown>,
+): void {
+  settings.maxLeasesPerConnection = Math.min(
+    settings.maxLeasesPerConnection ?? transport.capacity ?? 1,
+    2 ** 30,
+  );
+  if (settings.maxLeasesPerConnection > 1 && leaseHooksOf(transport)) {
+    throw new RangeError(
+      "Cannot create pool: maxLeasesPerConnection must be 1 for a database " +
+        "connection, whose holders would share its transaction",
+    );
+  }
 }
 
 /** The grace that the options of a `close()` ask for. */

@@ -14,6 +14,7 @@ import {
   type CloseOptions,
   type PoolOptions,
   type Settings,
+  settleCapacity,
   toGraceMs,
   toSettings,
   USE_RULES,
@@ -22,7 +23,7 @@ import {
 } from "./options.ts";
 import { prepareLease } from "./prepare.ts";
 import type { PoolStats } from "./reporting/stats.ts";
-import { checkTransport, leaseHooksOf, type Transport } from "./transport.ts";
+import { checkTransport, type Transport } from "./transport.ts";
 
 /**
  * Lends out the connections of a {@linkcode Transport}, by default each to one
@@ -53,17 +54,7 @@ export class Pool<C> implements AsyncDisposable {
   constructor(transport: Transport<C>, options: PoolOptions<C> = {}) {
     checkTransport(transport);
     const settings = this.#settings = toSettings(options);
-    // Finite, so that it divides.
-    settings.maxLeasesPerConnection = Math.min(
-      settings.maxLeasesPerConnection ?? transport.capacity ?? 1,
-      2 ** 30,
-    );
-    if (settings.maxLeasesPerConnection > 1 && leaseHooksOf(transport)) {
-      throw new RangeError(
-        "Cannot create pool: maxLeasesPerConnection must be 1 for a database " +
-          "connection, whose holders would share its transaction",
-      );
-    }
+    settleCapacity(settings, transport);
     const membership = (options as { [MEMBERSHIP]?: Membership })[MEMBERSHIP];
     const source = { transport, setup: settings.setup };
     this.#dispatcher = new Dispatcher(

@@ -18,8 +18,8 @@ export async function prepareLease(
   settings: Settings,
   reporter: Reporter,
   { signal, timeoutMs = settings.acquireTimeoutMs }: AcquireOptions = {},
+  askedAt = now(),
 ): Promise<Lease<unknown>> {
-  const askedAt = now();
   const lease = await acquiring;
   const controller = new AbortController();
   const abort = (reason: unknown) => controller.abort(reason);

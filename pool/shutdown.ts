@@ -1,7 +1,7 @@
 import { Grace } from "../internal/grace.ts";
 import { SlotLease } from "./lease.ts";
 import type { Lifecycle } from "./lifecycle.ts";
-import type { Queue } from "./waiting/queue.ts";
+import type { Waiters } from "./waiting/demand.ts";
 import type { Reporter } from "./reporting/reporter.ts";
 import { holdsOf, type Slots } from "./slots.ts";
 import type { Steps } from "./steps.ts";
@@ -10,7 +10,7 @@ import type { Steps } from "./steps.ts";
 export class Shutdown {
   readonly grace: Grace;
   readonly #slots: Slots;
-  readonly #queue: Queue;
+  readonly #queue: Waiters;
   readonly #lifecycle: Lifecycle;
   readonly #reporter: Reporter;
   /** Set once the last waiter has gone. No other can come. */
@@ -18,7 +18,7 @@ export class Shutdown {
 
   constructor(
     slots: Slots,
-    queue: Queue,
+    queue: Waiters,
     steps: Steps,
     lifecycle: Lifecycle,
     reporter: Reporter,
@@ -35,7 +35,7 @@ export class Shutdown {
     if (this.#queue.size > 0) return;
     if (!this.#isDrained) {
       this.#isDrained = true;
-      this.#queue.deadlines.rest();
+      this.#queue.deadlines?.rest();
       this.#lifecycle.closeUnleased("poolClosed");
       for (const slot of this.#slots.calledOff) this.#lifecycle.hurry(slot);
     }

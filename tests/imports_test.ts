@@ -75,8 +75,10 @@ function mayImport(path: string, layer: string, target: string): boolean {
   if (target.startsWith(WORKERD) && !path.startsWith(WORKERD)) {
     return target === `${WORKERD}mod.ts`;
   }
-  if (target.startsWith("pool/keyed/") && layer === "pool/") {
-    return path === "pool/mod.ts" || path.startsWith("pool/keyed/");
+  // The core knows neither of the pools that are made of pools.
+  if (/^pool\/(keyed|balanced)\//.test(target) && layer === "pool/") {
+    return /^pool\/(mod\.ts|balanced\/)/.test(path) ||
+      (path.startsWith("pool/keyed/") && target.startsWith("pool/keyed/"));
   }
   return [layer, ...LAYERS[layer]].some((each) => target.startsWith(each));
 }

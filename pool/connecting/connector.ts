@@ -5,7 +5,7 @@ import type { Cap, Share } from "../membership.ts";
 import type { Settings } from "../options.ts";
 import { Slot, type Slots } from "../slots.ts";
 import type { Steps } from "../steps.ts";
-import type { Queue } from "../waiting/queue.ts";
+import type { Demand } from "../waiting/demand.ts";
 import type { HungWork } from "./hung_work.ts";
 import { Outage } from "./outage.ts";
 
@@ -20,14 +20,14 @@ export class Connector {
   readonly hungWork: HungWork;
   readonly #settings: Settings;
   readonly #slots: Slots;
-  readonly #queue: Queue;
+  readonly #queue: Demand;
   readonly #lifecycle: Lifecycle;
   readonly #ring: (slot: Slot, time: number) => void;
 
   constructor(
     settings: Settings,
     slots: Slots,
-    queue: Queue,
+    queue: Demand,
     steps: Steps,
     lifecycle: Lifecycle,
     housekeeper: Housekeeper,
@@ -94,6 +94,10 @@ export class Connector {
     const { capacity, expectedConnects } = this.#slots;
     if (capacity === 1) return 0;
     return Math.min(expectedConnects.size, -this.#room) * capacity;
+  }
+
+  noteImpatience(): void {
+    this.hungWork.noteImpatience();
   }
 
   /** Takes a slot and starts its connect. */

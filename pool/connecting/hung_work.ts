@@ -3,7 +3,7 @@ import type { Lifecycle } from "../lifecycle.ts";
 import type { Settings } from "../options.ts";
 import type { CloseReason } from "../reporting/events.ts";
 import { type Slot, type Slots, STANDSTILL_MS } from "../slots.ts";
-import type { Queue } from "../waiting/queue.ts";
+import type { Demand } from "../waiting/demand.ts";
 
 /**
  * A waiter counts on a check, or on a connect that was begun for someone else, for
@@ -24,7 +24,7 @@ const HOOK_MEMORY = 0.9;
 export class HungWork {
   readonly #settings: Settings;
   readonly #slots: Slots;
-  readonly #queue: Queue;
+  readonly #queue: Demand;
   readonly #lifecycle: Lifecycle;
   #patienceMs = MIN_PATIENCE_MS;
   #hungMs = MIN_HUNG_MS;
@@ -43,7 +43,7 @@ export class HungWork {
   constructor(
     settings: Settings,
     slots: Slots,
-    queue: Queue,
+    queue: Demand,
     lifecycle: Lifecycle,
   ) {
     this.#settings = settings;
@@ -76,7 +76,7 @@ export class HungWork {
       : this.#hungMs;
     slot.isHung = age >= hungMs;
     const isAwaited = slot.state === slots.opening && this.#queue.size > 0 &&
-      this.#queue.busySince <= slot.startedAt;
+      this.#queue.busySince <= slot.startedAt && !this.#queue.hasAlternative;
     if (slot.isHung || (age >= this.#patienceMs && !isAwaited)) {
       slots.setExpected(slot, false);
     }

@@ -5,7 +5,7 @@ import type { ConnectError } from "../errors.ts";
 import type { Settings } from "../options.ts";
 import { type Slots, STANDSTILL_MS } from "../slots.ts";
 import type { Steps } from "../steps.ts";
-import type { Queue } from "../waiting/queue.ts";
+import type { Demand } from "../waiting/demand.ts";
 
 /** What a failed connect means for those who wait. */
 export interface Verdict {
@@ -27,7 +27,7 @@ export class Outage {
   readonly timer: Timer;
   readonly #settings: Settings;
   readonly #slots: Slots;
-  readonly #queue: Queue;
+  readonly #queue: Demand;
   readonly #backoff = new Backoff(20, 1_000);
   /** A failure that waits for the dispatch, where user code may run. */
   #unjudged: ConnectError | undefined;
@@ -35,7 +35,7 @@ export class Outage {
   #triedAt = -Infinity;
   #isFirstFailure = false;
 
-  constructor(settings: Settings, slots: Slots, queue: Queue, steps: Steps) {
+  constructor(settings: Settings, slots: Slots, queue: Demand, steps: Steps) {
     this.#settings = settings;
     this.#slots = slots;
     this.#queue = queue;
@@ -75,7 +75,7 @@ export class Outage {
   }
 
   #judge(error: ConnectError, time: number): Verdict {
-    const isRetried = this.#isRetried(error.cause);
+    const retries = isRetried(this.#settings, error.cause);
     const { open, opening, checking, movedAt } = this.#slots;
     // Work that is under way gets its second too.
     const hopeEnds = STANDSTILL_MS +
@@ -91,18 +91,18 @@ export class Outage {
     if (!isHopeless && hopeEnds < this.#backoff.until) {
       this.#backoff.until = hopeEnds;
     }
-    const failsUpTo = isHopeless && !isRetried ? this.#triedAt : -Infinity;
-    return { error, isRetried, failsUpTo };
+    const failsUpTo = isHopeless && !retries ? this.#triedAt : -Infinity;
+    return { error, isRetried: retries, failsUpTo };
   }
+}
 
-  #isRetried(cause: unknown): boolean {
-    const { retryConnect } = this.#settings;
-    try {
-      if (typeof retryConnect !== "function") return retryConnect;
-      return Boolean(atOnce("retryConnect", retryConnect(cause)));
-    } catch {
-      // Callers then get the error of the connect, which is the one they need.
-      return false;
-    }
+/** Whether callers wait through a failure that has this cause. */
+export function isRetried({ retryConnect }: Settings, cause: unknown): boolean {
+  try {
+    if (typeof retryConnect !== "function") return retryConnect;
+    return Boolean(atOnce("retryConnect", retryConnect(cause)));
+  } catch {
+    // Callers then get the error of the connect, which is the one they need.
+    return false;
   }
 }

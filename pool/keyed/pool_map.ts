@@ -1,9 +1,7 @@
 import {
-  atOnce,
   check,
   FUNCTION,
   limit,
-  override,
   POSITIVE_MS,
   readOptions,
   type Rules,
@@ -11,7 +9,7 @@ import {
 } from "../../internal/check.ts";
 import { ASYNC_DISPOSE } from "../../internal/dispose.ts";
 import { PoolClosedError } from "../errors.ts";
-import { identify, label, snapshot, tryIdentify } from "./key.ts";
+import { Blueprint } from "./blueprint.ts";
 import type { Lease } from "../lease.ts";
 import { MEMBERSHIP, type Membership } from "../membership.ts";
 import {
@@ -29,7 +27,7 @@ import { addStats, emptyStats, type PoolStats } from "../reporting/stats.ts";
 import { supervise } from "../supervise.ts";
 import { now } from "../../internal/clock.ts";
 import { Timer } from "../../internal/timer.ts";
-import { checkTransport, type Source, type Transport } from "../transport.ts";
+import type { Transport } from "../transport.ts";
 
 /** Options of a {@linkcode PoolMap}. Those of a pool apply to each key's. */
 export interface PoolMapOptions<K, C = unknown> extends PoolOptions<C> {
@@ -87,10 +85,7 @@ interface Entry<K, C> {
  * ```
  */
 export class PoolMap<K, C> implements AsyncDisposable {
-  readonly #transportFor: (key: K) => Transport<C>;
-  readonly #poolOptions: PoolOptions<C>;
-  readonly #optionsFor: PoolMapOptions<K, C>["optionsFor"];
-  readonly #keyOf: PoolMapOptions<K, C>["keyOf"];
+  readonly #blueprint: Blueprint<K, C>;
   readonly #poolIdleTimeoutMs: number;
   readonly #cap: SharedCap | undefined;
   readonly #supervisor = supervise(() =>
@@ -121,10 +116,12 @@ export class PoolMap<K, C> implements AsyncDisposable {
       maxTotalConnections: max = Infinity,
       ...poolOptions
     } = readOptions("create pool map", options, POOL_MAP_RULES);
-    this.#transportFor = transportFor;
-    this.#poolOptions = toSettings(poolOptions);
-    this.#optionsFor = optionsFor;
-    this.#keyOf = keyOf;
+    this.#blueprint = new Blueprint<K, C>(
+      transportFor,
+      toSettings(poolOptions),
+      optionsFor,
+      keyOf,
+    );
     this.#poolIdleTimeoutMs = poolIdleTimeoutMs;
     this.#cap = max === Infinity ? undefined : new SharedCap(max);
   }
@@ -170,7 +167,7 @@ export class PoolMap<K, C> implements AsyncDisposable {
 
   /** Whether `key` has a pool now. */
   has(key: K): boolean {
-    return this.#entries.has(identify(this.#compared(key)));
+    return this.#entries.has(this.#blueprint.identify(key));
   }
 
   /**
@@ -179,7 +176,7 @@ export class PoolMap<K, C> implements AsyncDisposable {
    */
   async delete(key: K, options: CloseOptions = {}): Promise<boolean> {
     const graceMs = toGraceMs(options);
-    const entry = this.#entries.get(identify(this.#compared(key)));
+    const entry = this.#entries.get(this.#blueprint.identify(key));
     if (entry) await entry.pool.close({ graceMs });
     return entry !== undefined;
   }
@@ -208,17 +205,11 @@ export class PoolMap<K, C> implements AsyncDisposable {
     return [...present, ...this.#leaving];
   }
 
-  #compared(key: K): unknown {
-    return this.#keyOf ? atOnce("keyOf", this.#keyOf(key)) : key;
-  }
-
   #entry(key: K): Entry<K, C> {
     this.#checkOpen();
-    const compared = this.#compared(key);
-    const id = identify(compared);
-    const entry = this.#entries.get(id) ??
-      this.#add(id, this.#keyOf ? key : snapshot(key), label(compared));
-    if (this.#keyOf) entry.key = key;
+    const id = this.#blueprint.identify(key);
+    const entry = this.#entries.get(id) ?? this.#add(id, key);
+    if (this.#blueprint.keysChange) entry.key = key;
     return entry;
   }
 
@@ -227,16 +218,17 @@ export class PoolMap<K, C> implements AsyncDisposable {
     throw new PoolClosedError("Cannot use pool map: it is closed");
   }
 
-  #add(id: unknown, key: K, keyLabel: string | undefined): Entry<K, C> {
+  #add(id: unknown, given: K): Entry<K, C> {
     this.#supervisor?.checkRequest();
-    const own = this.#ownOptions(key);
-    const name = [this.#poolOptions.name, keyLabel].filter(Boolean).join(" ");
+    const { key, transport, options, follow } = this.#blueprint.plan(
+      given,
+      () => entry.key,
+    );
     const membership: Membership = {
       key,
       supervisor: this.#supervisor,
       cap: this.#cap,
-      follow: this.#keyOf &&
-        ((first) => this.#follow(first, key, () => entry.key)),
+      follow,
       onEmpty: (usedAt, isWarming) => {
         entry.isWarming = isWarming;
         this.#watch(entry, usedAt);
@@ -244,14 +236,11 @@ export class PoolMap<K, C> implements AsyncDisposable {
       onClose: (done) => this.#forget(entry, done),
       onStray: () => this.#countStray(entry),
     };
-    const options = {
-      ...override({ ...this.#poolOptions, name: name || undefined }, own),
-      [MEMBERSHIP]: membership,
-    };
+    const tied = { ...options, [MEMBERSHIP]: membership };
     const entry: Entry<K, C> = {
       id,
       key,
-      pool: new Pool(this.#transportFor(key), options),
+      pool: new Pool(transport, tied),
       timer: new Timer((time) => this.#dropIfUnused(entry, time)),
       usedAt: 0,
       isWarming: false,
@@ -263,26 +252,6 @@ export class PoolMap<K, C> implements AsyncDisposable {
     this.#entries.set(id, entry);
     this.#watch(entry, now());
     return entry;
-  }
-
-  #ownOptions(key: K): PoolOptions<C> {
-    const given = atOnce("optionsFor", this.#optionsFor?.(key)) ?? {};
-    return readOptions("use the result of optionsFor", given, POOL_RULES);
-  }
-
-  /** What `keyOf` leaves out, such as a token, may change under one pool. */
-  #follow(source: Source, first: K, latest: () => K): () => Source {
-    let seen = tryIdentify(first);
-    return () => {
-      const key = latest();
-      const id = tryIdentify(key);
-      if (id === seen) return source;
-      const transport = this.#transportFor(key);
-      checkTransport(transport);
-      const { setup } = override(this.#poolOptions, this.#ownOptions(key));
-      seen = id;
-      return source = { transport, setup };
-    };
   }
 
   #watch(entry: Entry<K, C>, usedAt: number): void {

@@ -61,3 +61,12 @@ export type PoolEvent =
       error: unknown;
     }
   );
+
+/** What has become of an endpoint of a `BalancedPool`, or of the search for them. */
+export type EndpointEvent =
+  & { pool: string | undefined }
+  & (
+    | { type: "arrive" | "depart" | "return" }
+    | { type: "eject"; ejectMs: number }
+    | { type: "refreshError"; error: unknown }
+  );

@@ -1,7 +1,7 @@
 // The seam for `otel/`. Each layer hands its events to a probe, and none imports
 // the code that acts on them, so a program that has no use for it does not load it.
 import type { Rule } from "../../internal/check.ts";
-import type { PoolEvent } from "./events.ts";
+import type { EndpointEvent, PoolEvent } from "./events.ts";
 import type { PoolStats } from "./stats.ts";
 
 /** What `openTelemetry` gives, for the `telemetry` option. It has no members to use. */
@@ -30,7 +30,7 @@ export interface PoolProbe {
 }
 
 export interface PoolWatcher {
-  onEvent(event: PoolEvent): void;
+  onEvent(event: PoolEvent | EndpointEvent): void;
   /** The pool has closed, and has nothing left. */
   stop(): void;
 }

@@ -1,6 +1,5 @@
 import { now } from "../../internal/clock.ts";
 import type { OnWait } from "../../internal/workerd/mod.ts";
-import type { Connector } from "../connecting/connector.ts";
 import type { Verdict } from "../connecting/outage.ts";
 import { copyOf } from "../errors.ts";
 import type { Lease } from "../lease.ts";
@@ -10,6 +9,21 @@ import type { Waiter } from "./waiter.ts";
 import type { Reporter } from "../reporting/reporter.ts";
 import type { Steps } from "../steps.ts";
 
+/** What is being done for those who wait: by a pool's connector, or by a balancer. */
+export interface Supply {
+  /** Whether only a release can help. */
+  readonly isAllLeased: boolean;
+  readonly underWay: number;
+  readonly unprovided: number;
+  readonly needRelease: number;
+  readonly note: string;
+  readonly mayOverflow: boolean;
+  readonly extraSeats: number;
+  open(): void;
+  /** A caller has stopped waiting. */
+  noteImpatience(): void;
+}
+
 /** The bounds on waiting: who may join the queue, and how a wait ends unserved. */
 export class Admission {
   /** Set while the running code is that of a caller who has just come. */
@@ -17,20 +31,20 @@ export class Admission {
   readonly #settings: Settings;
   readonly #queue: Queue;
   readonly #steps: Steps;
-  readonly #connector: Connector;
+  readonly #supply: Supply;
   readonly #reporter: Reporter;
 
   constructor(
     settings: Settings,
     queue: Queue,
     steps: Steps,
-    connector: Connector,
+    supply: Supply,
     reporter: Reporter,
   ) {
     this.#settings = settings;
     this.#queue = queue;
     this.#steps = steps;
-    this.#connector = connector;
+    this.#supply = supply;
     this.#reporter = reporter;
   }
 
@@ -45,7 +59,7 @@ export class Admission {
     this.isJoining = true;
     this.#steps.begin();
     this.#queue.add(waiter, priority, timeoutMs || this.#backstopMs);
-    this.#steps.end(waiter.since, this.#connector.isAllLeased);
+    this.#steps.end(waiter.since, this.#supply.isAllLeased);
     if (timeoutMs === 0 || this.#queue.size > this.#settings.maxPending) {
       this.#limit(waiter, timeoutMs === 0);
     }
@@ -64,7 +78,7 @@ export class Admission {
   timeOut(waiter: Waiter, time: number): void {
     this.#steps.run(() => {
       const mayOverflow = waiter.level !== this.#queue.overdue &&
-        (this.#connector.unprovided > 0 || this.#hasExtraSeat);
+        (this.#supply.unprovided > 0 || this.#hasExtraSeat);
       if (mayOverflow) this.#overflow(waiter, time);
       else this.#fail(waiter, time);
     });
@@ -75,7 +89,7 @@ export class Admission {
     let given = 0;
     this.#queue.failUpTo(failsUpTo, () => given++ ? copyOf(error) : error);
     const { waiters } = this.#queue.overdue;
-    while (waiters.size > this.#connector.underWay) {
+    while (waiters.size > this.#supply.underWay) {
       this.#fail(waiters.last!, time);
     }
   }
@@ -85,7 +99,7 @@ export class Admission {
     const { waiters } = this.#queue.overdue;
     while (
       waiters.last &&
-      waiters.size > this.#queue.size - this.#connector.needRelease
+      waiters.size > this.#queue.size - this.#supply.needRelease
     ) {
       this.#fail(waiters.last, time);
     }
@@ -94,14 +108,14 @@ export class Admission {
   /** Turns a new waiter away if it has to queue, and may not. */
   #limit(waiter: Waiter, isOverdue: boolean): void {
     if (!waiter.level) return;
-    const connector = this.#connector;
+    const supply = this.#supply;
     this.#steps.run(() => {
       if (isOverdue) {
-        if (connector.unprovided > 0) this.#overflow(waiter, waiter.since);
+        if (supply.unprovided > 0) this.#overflow(waiter, waiter.since);
         else this.#queue.extend(waiter, this.#backstopMs, waiter.since);
-      } else if (connector.needRelease > this.#settings.maxPending) {
+      } else if (supply.needRelease > this.#settings.maxPending) {
         this.#queue.remove(waiter);
-        waiter.fail(this.#reporter.pendingLimitError(connector.note));
+        waiter.fail(this.#reporter.pendingLimitError(supply.note));
       }
     });
   }
@@ -111,19 +125,19 @@ export class Admission {
     const hasSeat = this.#hasExtraSeat;
     if (
       this.#settings.timeoutAction === "fail" ||
-      !(hasSeat || this.#connector.mayOverflow)
+      !(hasSeat || this.#supply.mayOverflow)
     ) {
       return this.#fail(waiter, time);
     }
     this.#queue.extend(waiter, this.#backstopMs, now());
-    if (!hasSeat) this.#connector.open();
+    if (!hasSeat) this.#supply.open();
     const waitMs = time - waiter.since;
     this.#reporter.emit?.({ type: "timeout", waitMs, action: "new" });
   }
 
   #fail(waiter: Waiter, time: number): void {
     const waitMs = time - waiter.since;
-    const error = this.#reporter.timeoutError(waitMs, this.#connector.note);
+    const error = this.#reporter.timeoutError(waitMs, this.#supply.note);
     this.#giveUp(waiter, time);
     waiter.fail(error);
     this.#reporter.emit?.({ type: "timeout", waitMs, action: "fail" });
@@ -131,12 +145,12 @@ export class Admission {
 
   #giveUp(waiter: Waiter, time: number): void {
     this.#queue.remove(waiter);
-    if (time > waiter.since) this.#connector.hungWork.noteImpatience();
+    if (time > waiter.since) this.#supply.noteImpatience();
   }
 
   /** Whether an extra connection that is opening for others has room for one more. */
   get #hasExtraSeat(): boolean {
-    return this.#connector.extraSeats > this.#queue.overdue.waiters.size;
+    return this.#supply.extraSeats > this.#queue.overdue.waiters.size;
   }
 
   /** Bounds the wait of an overdue caller, should the work for it come to nothing. */
