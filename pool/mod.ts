@@ -13,7 +13,18 @@ export {
   PoolClosedError,
   PoolError,
 } from "./errors.ts";
-export type { CloseReason, PoolEvent } from "./reporting/events.ts";
+export {
+  BalancedPool,
+  type EndpointLease,
+  type EndpointStatus,
+} from "./balanced/balanced_pool.ts";
+export type { BalancedPoolEvent } from "./balanced/events.ts";
+export type { BalancedPoolOptions } from "./balanced/options.ts";
+export type {
+  CloseReason,
+  EndpointEvent,
+  PoolEvent,
+} from "./reporting/events.ts";
 export type { Lease } from "./lease.ts";
 export type {
   AcquireOptions,

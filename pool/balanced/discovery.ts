@@ -1,0 +1,145 @@
+import { untilAborted } from "../../internal/abort.ts";
+import { Backoff } from "../../internal/backoff.ts";
+import { now } from "../../internal/clock.ts";
+import { show } from "../../internal/text.ts";
+import { Timer } from "../../internal/timer.ts";
+import { runtime, type Supervisor } from "../../internal/workerd/mod.ts";
+import type { Lease } from "../lease.ts";
+import { timedOut } from "../lifecycle.ts";
+
+/** While every endpoint fails, the list is asked for this often at most. */
+const HURRIED_MS = 1_000;
+
+export type Find<K> = (
+  context: { signal: AbortSignal },
+) => readonly K[] | PromiseLike<readonly K[]>;
+
+export interface DiscoveryEvents<K> {
+  /** It throws if the list cannot be used. */
+  found(keys: readonly K[]): void;
+  failed(error: unknown, startedAt: number): void;
+}
+
+/** Asks the user's function for the endpoints, one call at a time. */
+export class Discovery<K> {
+  /** Rings for the next call, or for the deadline of this one. */
+  readonly timer: Timer = new Timer(() => this.#ring());
+  readonly #find: Find<K>;
+  readonly #refreshMs: number;
+  readonly #timeoutMs: number;
+  readonly #supervisor: Supervisor<Lease<unknown>> | undefined;
+  readonly #events: DiscoveryEvents<K>;
+  readonly #backoff = new Backoff(20, HURRIED_MS);
+  #call: { controller?: AbortController } | undefined;
+  #startedAt = -Infinity;
+  #isWanted = false;
+  #hasList = false;
+  #isStopped = false;
+
+  constructor(
+    find: Find<K>,
+    refreshMs: number,
+    timeoutMs: number,
+    supervisor: Supervisor<Lease<unknown>> | undefined,
+    events: DiscoveryEvents<K>,
+  ) {
+    this.#find = find;
+    this.#refreshMs = refreshMs;
+    this.#timeoutMs = timeoutMs;
+    this.#supervisor = supervisor;
+    this.#events = events;
+  }
+
+  /** Someone waits for the first list. Without one, it is sought only on demand. */
+  want(time: number): void {
+    if (this.#call || this.#isWanted || this.#isStopped) return;
+    this.#isWanted = true;
+    if (time < this.#backoff.until) this.timer.ringBy(this.#backoff.until);
+    else this.#start(time);
+  }
+
+  /** All endpoints fail, and may have moved. Says whether a newer list is worth a wait. */
+  hurry(time: number): boolean {
+    if (!this.#call && time >= this.#startedAt + HURRIED_MS) this.#start(time);
+    return this.#call !== undefined && time < this.#startedAt + HURRIED_MS;
+  }
+
+  stop(): void {
+    this.#isStopped = true;
+    this.#end(undefined);
+  }
+
+  #ring(): void {
+    if (!this.#call) return this.#start(now());
+    this.#fail(timedOut("endpoints", this.#timeoutMs));
+  }
+
+  #start(time: number): void {
+    if (this.#isStopped) return;
+    const call = this.#call = {};
+    this.#startedAt = time;
+    this.timer.cancel();
+    this.timer.ringBy(time + this.#timeoutMs);
+    const work = () => this.#ask(call);
+    if (!this.#supervisor) return void work();
+    this.#supervisor.run(work, {
+      isOver: () => this.#call !== call,
+      abandon: () => {
+        this.#end(undefined);
+        this.timer.ringBy(now());
+      },
+    });
+  }
+
+  async #ask(call: { controller?: AbortController }): Promise<void> {
+    // The user's code must not run in the middle of a change.
+    await undefined;
+    if (this.#call !== call) return;
+    const { signal } = call.controller = new AbortController();
+    try {
+      const keys: unknown = await untilAborted(this.#find({ signal }), signal);
+      if (this.#call !== call) return;
+      if (!Array.isArray(keys)) {
+        throw new TypeError(`endpoints must give an array, not ${show(keys)}`);
+      }
+      if (keys.length === 0) throw new Error("endpoints gave an empty list");
+      this.#call = undefined;
+      this.#settle();
+      this.#use(keys);
+    } catch (error) {
+      if (this.#call === call) this.#fail(error);
+    }
+  }
+
+  #use(keys: K[]): void {
+    const hadList = this.#hasList;
+    try {
+      this.#events.found(keys);
+      this.#hasList = true;
+      if (!hadList) this.#settle();
+    } catch (error) {
+      this.#fail(error);
+    }
+  }
+
+  #fail(error: unknown): void {
+    this.#end(error);
+    this.#backoff.fail(now());
+    this.#settle();
+    this.#events.failed(error, this.#startedAt);
+  }
+
+  #end(reason: unknown): void {
+    const controller = this.#call?.controller;
+    this.#call = undefined;
+    this.timer.cancel();
+    if (controller) runtime.abort(controller, reason);
+  }
+
+  #settle(): void {
+    this.#isWanted = false;
+    this.timer.cancel();
+    if (!this.#hasList || this.#isStopped) return;
+    this.timer.ringBy(now() + this.#refreshMs);
+  }
+}

@@ -1,0 +1,151 @@
+import type { Lease } from "../lease.ts";
+import type { Cap } from "../membership.ts";
+import type { Settings } from "../options.ts";
+import type { Supply } from "../waiting/admission.ts";
+import type { Chooser } from "./chooser.ts";
+import type { Endpoint } from "./endpoint.ts";
+import type { Roster } from "./roster.ts";
+
+/**
+ * Sees that a connect or check is under way for each waiter, as far as there is
+ * room. When one fails or turns slow its claim lapses, and another endpoint is asked.
+ */
+export class Provider implements Supply {
+  readonly isAllLeased = false;
+  readonly extraSeats = 0;
+  readonly #settings: Settings;
+  readonly #queue: { readonly size: number };
+  readonly #roster: Roster;
+  readonly #chooser: Chooser;
+  readonly #cap: Cap | undefined;
+  readonly #claimants = new Set<Endpoint>();
+  readonly #connecting = new Set<Endpoint>();
+  #claims = 0;
+  #asked: Endpoint | undefined;
+  /** Chosen for a caller who then had to queue. */
+  #chosen: Endpoint | undefined;
+
+  constructor(
+    settings: Settings,
+    queue: { readonly size: number },
+    roster: Roster,
+    chooser: Chooser,
+    cap: Cap | undefined,
+  ) {
+    this.#settings = settings;
+    this.#queue = queue;
+    this.#roster = roster;
+    this.#chooser = chooser;
+    this.#cap = cap;
+  }
+
+  get hasClaims(): boolean {
+    return this.#claims > 0;
+  }
+
+  /** Until there is a list, it counts on one endpoint's room. */
+  get underWay(): number {
+    const hasList = this.#roster.listed.length > 0;
+    return hasList ? this.#claims : this.#settings.maxConnections;
+  }
+
+  get unprovided(): number {
+    return this.#queue.size - this.underWay;
+  }
+
+  get needRelease(): number {
+    return this.unprovided;
+  }
+
+  get note(): string {
+    const cap = this.#cap;
+    return cap?.isFull ? `all ${cap.max} of maxTotalConnections in use` : "";
+  }
+
+  get mayOverflow(): boolean {
+    return this.#toOverflow !== undefined;
+  }
+
+  open(): void {
+    const endpoint = this.#toOverflow!;
+    endpoint.overflow();
+    this.#setClaims(endpoint, endpoint.claims + 1);
+  }
+
+  noteImpatience(): void {
+    for (const endpoint of this.#connecting) endpoint.noteImpatience();
+  }
+
+  isAsking(endpoint: Endpoint): boolean {
+    return this.#asked === endpoint;
+  }
+
+  /** The quick way, for a caller whom nobody is ahead of. */
+  leaseAtOnce(
+    origin: Error | undefined,
+    time: number,
+  ): Lease<unknown> | undefined {
+    if (this.#queue.size > 0) return undefined;
+    const endpoint = this.#chooser.chooseHeir(false, time) ??
+      this.#chooser.choose(time);
+    if (!endpoint || endpoint.isBusy) return undefined;
+    const lease = endpoint.pool.leaseAtOnce(origin, false, time);
+    this.#chosen = lease ? undefined : endpoint;
+    return lease;
+  }
+
+  provide(time: number): void {
+    const chooser = this.#chooser;
+    let chosen = this.#chosen;
+    this.#chosen = undefined;
+    if (chosen && !chooser.has(chosen)) chosen = undefined;
+    while (this.unprovided > 0 && (chosen ??= chooser.choose(time))) {
+      this.#ask(chosen);
+      chosen = undefined;
+    }
+    const heir = this.unprovided > 0 && chooser.chooseHeir(true, time);
+    if (heir) this.#ask(heir);
+    if (this.#queue.size > 0 || this.#claims === 0) return;
+    for (const endpoint of this.#claimants) this.#setClaims(endpoint, 0);
+  }
+
+  /** An endpoint has ended a change. */
+  review(endpoint: Endpoint): void {
+    if (endpoint.claims > 0) {
+      const most = this.#roster.mayServe(endpoint) ? endpoint.prospects : 0;
+      this.#setClaims(endpoint, Math.min(endpoint.claims, most));
+    } else endpoint.weigh();
+    if (endpoint.isConnecting) this.#connecting.add(endpoint);
+    else if (this.#connecting.size > 0) this.#connecting.delete(endpoint);
+  }
+
+  #ask(endpoint: Endpoint): void {
+    // One that is in the middle of a change is looked at again after it.
+    if (endpoint.isBusy) return this.#chooser.exclude(endpoint);
+    this.#asked = endpoint;
+    const hasServed = endpoint.ask();
+    this.#asked = undefined;
+    if (hasServed) return;
+    if (endpoint.prospects > endpoint.claims) {
+      this.#setClaims(endpoint, endpoint.claims + 1);
+    } else this.#chooser.exclude(endpoint);
+  }
+
+  #setClaims(endpoint: Endpoint, claims: number): void {
+    this.#claims += claims - endpoint.claims;
+    endpoint.claims = claims;
+    endpoint.weigh();
+    if (claims > 0) this.#claimants.add(endpoint);
+    else this.#claimants.delete(endpoint);
+  }
+
+  /** It looks at each endpoint, but only when a caller's deadline has passed. */
+  get #toOverflow(): Endpoint | undefined {
+    let best: Endpoint | undefined;
+    for (const endpoint of this.#roster.listed) {
+      if (!endpoint.mayOverflow || !this.#roster.mayServe(endpoint)) continue;
+      if (!best || endpoint.load.callers < best.load.callers) best = endpoint;
+    }
+    return best;
+  }
+}
