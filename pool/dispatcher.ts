@@ -109,7 +109,11 @@ export class Dispatcher {
           connector.outage.noteFailure(error, slot.startedAt, now());
           backend?.onConnectError(slot.startedAt);
         },
-        calledOff: (slot) => hungWork.review(slot, now()),
+        calledOff: (slot) => {
+          hungWork.review(slot, now());
+          if (slot.retired!.reason !== "displaced") return;
+          backend?.onConnectError(slot.startedAt);
+        },
         passed: (slot, wasChecked) => this.#passed(slot, wasChecked),
         evicted: (slot, cause) => this.#evicted(slot, cause),
         resized: (slot) => this.#resized(slot),
@@ -279,6 +283,7 @@ export class Dispatcher {
     if (slot.capacity > 0) this.#connector.outage.end();
     else this.#connector.outage.pause(time);
     this.#connector.hungWork.noteConnect(slot, time);
+    this.#backend?.onConnect();
     // Calling off other connects has run the user's code.
     if (slot.state !== this.#slots.opening) return;
     this.#slots.capacity = slot.capacity || this.#slots.capacity;
@@ -487,7 +492,8 @@ export class Dispatcher {
   }
 
   #startWarmup(count: number): Promise<ConnectError | undefined> {
-    const warming = this.#reserve.warmup(count, this.#usedAt = now());
+    this.#usedAt = now();
+    const warming = this.#reserve.warmup(count, this.#usedAt, !this.#backend);
     this.#isStartingWarmup = true;
     this.#steps.run();
     this.#isStartingWarmup = false;

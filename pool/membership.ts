@@ -36,9 +36,10 @@ export interface Backend {
   readonly demand: Demand;
   readonly admission: Pick<Admission, "isJoining" | "afterFailure">;
   readonly watcher: PoolWatcher | undefined;
-  /** These three come in the middle of a change, and must run no user code. */
+  /** These four come in the middle of a change, and must run no user code. */
   onLease(lease: Lease<unknown>, time: number): void;
   onRelease(slot: Slot, hold: Hold, outcome: Outcome, time: number): void;
+  onConnect(): void;
   onConnectError(startedAt: number): void;
   /** A change has ended. */
   onRest(): void;

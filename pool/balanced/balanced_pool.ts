@@ -8,7 +8,6 @@ import {
 import { now } from "../../internal/clock.ts";
 import { ASYNC_DISPOSE } from "../../internal/dispose.ts";
 import { Blueprint } from "../keyed/blueprint.ts";
-import { SharedCap } from "../keyed/shared_cap.ts";
 import { type Lease, useLease } from "../lease.ts";
 import {
   type AcquireOptions,
@@ -31,6 +30,7 @@ import {
   type BalancedPoolOptions,
   toPolicy,
 } from "./options.ts";
+import { TotalCap } from "./total_cap.ts";
 import { warmUp } from "./warmup.ts";
 
 /** A lease that says which endpoint its connection leads to. */
@@ -104,7 +104,7 @@ export class BalancedPool<K, C> implements AsyncDisposable {
       endpoints,
       settings,
       toPolicy({ refreshMs, strategy, ejectAfter, ejectMs, maxEjectMs }),
-      max === Infinity ? undefined : new SharedCap(max),
+      max === Infinity ? undefined : new TotalCap(max),
     );
   }
 

@@ -32,7 +32,7 @@ export class Balancer {
   readonly roster: Roster;
   readonly directory: Directory;
   readonly supervisor: Supervisor<Lease<unknown>> | undefined;
-  readonly #settings: Settings;
+  readonly settings: Settings;
   readonly #steps = new Steps((time) => this.#dispatch(time), undefined);
   readonly #queue: Queue;
   readonly #chooser: Chooser;
@@ -51,7 +51,7 @@ export class Balancer {
     cap: Cap | undefined,
   ) {
     const steps = this.#steps;
-    this.#settings = settings;
+    this.settings = settings;
     this.#origins = new Origins(settings);
     const queue = this.#queue = new Queue(
       settings.queueOrder === "adaptive",
@@ -87,6 +87,7 @@ export class Balancer {
       isJoining: () => admission.isJoining && provider.unprovided <= 1,
       hasAlternative: () =>
         policy.strategy !== "failover" && roster.listed.length > 1,
+      hasSound: () => roster.hasSound,
       mayServe: (endpoint) => roster.mayServe(endpoint),
       onRest: (endpoint) => this.#rested(endpoint),
       onStray: (endpoint) => this.directory.countStray(endpoint),
@@ -110,7 +111,7 @@ export class Balancer {
 
   acquire(
     signal: AbortSignal | undefined,
-    timeoutMs = this.#settings.acquireTimeoutMs,
+    timeoutMs = this.settings.acquireTimeoutMs,
     priority = 0,
     onWait?: OnWait<Lease<unknown>>,
   ): Promise<Lease<unknown>> {

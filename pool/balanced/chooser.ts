@@ -3,9 +3,7 @@ import type { Endpoint } from "./endpoint.ts";
 import type { Policy } from "./options.ts";
 import type { Roster } from "./roster.ts";
 import { type Strategy, strategyOf } from "./strategies.ts";
-
-/** Under a full `maxTotalConnections`, a connection moves this often at most. */
-const MOVE_MS = 1_000;
+import { MOVE_MS } from "./total_cap.ts";
 
 /** Keeps the endpoints that can take a caller, for the strategy to choose from. */
 export class Chooser {
@@ -15,12 +13,14 @@ export class Chooser {
   readonly #candidates = new Set<Endpoint>();
   /** Those that would have room, but for the cap over all. Oldest first. */
   readonly #capped = new Set<Endpoint>();
+  /** The same, for those in trouble, which get a slot after the others. */
+  readonly #doubted = new Set<Endpoint>();
   /** The one that has asked for another's idle connection, and should get its slot. */
   #heir: Endpoint | undefined;
   #movedAt = -Infinity;
 
   constructor(name: Policy["strategy"], roster: Roster, cap: Cap | undefined) {
-    this.#strategy = strategyOf(name);
+    this.#strategy = strategyOf(name, roster);
     this.#roster = roster;
     this.#cap = cap;
   }
@@ -31,13 +31,16 @@ export class Chooser {
       endpoint,
       endpoint.mayHaveRoom && this.#roster.mayServe(endpoint),
     );
-    if (this.#cap) this.#capped.delete(endpoint);
+    if (!this.#cap) return;
+    this.#capped.delete(endpoint);
+    this.#doubted.delete(endpoint);
   }
 
   /** It was asked, and could do nothing. */
   exclude(endpoint: Endpoint): void {
     this.#file(endpoint, false);
-    if (this.#cap?.isFull && !endpoint.isDraining) this.#capped.add(endpoint);
+    if (!this.#cap?.isFull || endpoint.isDraining) return;
+    (endpoint.isSound ? this.#capped : this.#doubted).add(endpoint);
   }
 
   has(endpoint: Endpoint): boolean {
@@ -62,13 +65,14 @@ export class Chooser {
     if (!this.#cap?.isFull) return undefined;
     if (!areStuck && time < this.#movedAt + MOVE_MS) return undefined;
     this.#movedAt = time;
-    this.#heir = undefined;
+    this.#heir = areStuck ? undefined : firstOf(this.#doubted);
     return this.#heir = this.#uncap();
   }
 
   #uncap(): Endpoint | undefined {
     for (;;) {
-      const endpoint = this.#heir ?? this.#capped.values().next().value;
+      const endpoint = this.#heir ?? firstOf(this.#capped) ??
+        firstOf(this.#doubted);
       this.#heir = undefined;
       if (!endpoint) return undefined;
       this.refile(endpoint);
@@ -98,4 +102,8 @@ export class Chooser {
       this.#strategy.remove(endpoint);
     }
   }
+}
+
+function firstOf(endpoints: Set<Endpoint>): Endpoint | undefined {
+  return endpoints.values().next().value;
 }

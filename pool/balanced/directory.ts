@@ -88,11 +88,9 @@ export class Directory {
   }
 
   /** Waits for the first list as a caller would, or for the close. */
-  async untilListed(): Promise<void> {
-    const due = now() + this.#settings.acquireTimeoutMs;
+  async untilListed(due: number): Promise<void> {
     while (this.#roster.listed.length === 0 && !this.#isClosed) {
       this.want(now());
-      this.#discovery!.timer.keepAlive(true);
       await runtime.promise((resolve) => this.#listeners.push(resolve));
       const error = this.#census.listError;
       if (!error || this.#isClosed) return;
@@ -172,7 +170,6 @@ export class Directory {
   }
 
   #wake(): void {
-    this.#discovery?.timer.keepAlive(false);
     for (const resolve of this.#listeners.splice(0)) resolve();
   }
 

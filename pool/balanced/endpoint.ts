@@ -26,6 +26,7 @@ export interface Front {
   /** Whether a connect that starts now is for the caller whose code is running. */
   isJoining(): boolean;
   hasAlternative(): boolean;
+  hasSound(): boolean;
   mayServe(endpoint: Endpoint): boolean;
   onRest(endpoint: Endpoint): void;
   onStray(endpoint: Endpoint): void;
@@ -59,6 +60,8 @@ export class Endpoint implements Candidate<Endpoint> {
   /** Set while it is being asked to provide for one more waiter. */
   #isAsked = false;
   #isClosing = false;
+  /** Set until a connect works: calling off one that hangs does not mend a server. */
+  #hasHung = false;
 
   constructor(
     plan: Plan<unknown, unknown>,
@@ -148,7 +151,8 @@ export class Endpoint implements Candidate<Endpoint> {
 
   get #failsToConnect(): boolean {
     const { connector, slots } = this.#parts;
-    return connector.outage.isOn || slots.opening.first?.isHung === true;
+    this.#hasHung ||= slots.opening.first?.isHung === true;
+    return connector.outage.isOn || this.#hasHung;
   }
 
   /** Whether its own code is running, further up the stack. */
@@ -213,6 +217,7 @@ export class Endpoint implements Candidate<Endpoint> {
       get hasAlternative() {
         return front.hasAlternative();
       },
+      hasBetterThan: ({ isHung }) => isHung && front.hasSound(),
       next: waiters.next,
     };
     return {
@@ -236,6 +241,7 @@ export class Endpoint implements Candidate<Endpoint> {
       },
       onRelease: (slot, hold, outcome, time) =>
         this.#released(slot, hold, outcome, time),
+      onConnect: () => this.#hasHung = false,
       onConnectError: (startedAt) => {
         this.load.doubts++;
         if (!this.isDraining) this.health.noteFailure(startedAt, now());

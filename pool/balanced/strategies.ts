@@ -21,9 +21,10 @@ export interface Strategy<T> {
 
 export function strategyOf<T extends Candidate<T>>(
   name: Policy["strategy"],
+  roster: { readonly hasSound: boolean },
 ): Strategy<T> {
   if (name === "roundRobin") return new RoundRobin();
-  return name === "failover" ? new Failover() : new LeastLoaded();
+  return name === "failover" ? new Failover(roster) : new LeastLoaded();
 }
 
 /** The better of two at random, which spreads load nearly as well as the best of all. */
@@ -72,7 +73,16 @@ class RoundRobin<T extends Candidate<T>> extends List<T>
 
 /** The roster lets no endpoint behind the first sound one be a candidate, so they are few. */
 class Failover<T extends Candidate<T>> extends RoundRobin<T> {
+  readonly #roster: { readonly hasSound: boolean };
+
+  constructor(roster: { readonly hasSound: boolean }) {
+    super();
+    this.#roster = roster;
+  }
+
   override choose(): T | undefined {
+    // Or else a first endpoint that takes callers and fails them would get them all.
+    if (!this.#roster.hasSound) return super.choose();
     let best = this.first;
     for (let each = best; each; each = each.next) {
       if (each.rank < best!.rank) best = each;

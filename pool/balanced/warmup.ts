@@ -1,5 +1,6 @@
 import { now } from "../../internal/clock.ts";
 import { Timer } from "../../internal/timer.ts";
+import { ConnectError } from "../errors.ts";
 import type { Balancer } from "./balancer.ts";
 
 /** One endpoint that hangs must not hold up a program's start. */
@@ -12,19 +13,44 @@ export async function warmUp(
 ): Promise<void> {
   const checkOpen = () => balancer.checkMayAsk(undefined, "warm up");
   checkOpen();
-  await balancer.directory.untilListed();
-  checkOpen();
-  const warmups = balancer.roster.listed.map(({ pool }) => pool.warmup(count));
+  // The endpoints' own warm-ups may outlast this one, and so keep nothing alive.
+  const timer = new Timer(() => {});
+  timer.keepAlive(true);
   try {
-    await Promise.any(warmups);
-  } catch (error) {
-    checkOpen();
-    throw (error as AggregateError).errors[0];
+    const warmups = await untilOneIsWarm(balancer, count, checkOpen);
+    await new Promise((resolve) => {
+      timer.ring = resolve;
+      timer.ringBy(now() + STRAGGLER_MS);
+      Promise.allSettled(warmups).then(resolve);
+    });
+  } finally {
+    timer.cancel();
   }
-  await new Promise((resolve) => {
-    const timer = new Timer(resolve);
-    timer.ringBy(now() + STRAGGLER_MS);
-    Promise.allSettled(warmups).then(resolve).then(() => timer.cancel());
-  });
   checkOpen();
+}
+
+async function untilOneIsWarm(
+  { directory, roster, settings }: Balancer,
+  count: number | undefined,
+  checkOpen: () => void,
+): Promise<Promise<void>[]> {
+  const due = now() + settings.acquireTimeoutMs;
+  await directory.untilListed(due);
+  for (;;) {
+    checkOpen();
+    const tried = new Set(roster.listed);
+    const warmups = roster.listed.map(({ pool }) => pool.warmup(count));
+    try {
+      await Promise.any(warmups);
+      return warmups;
+    } catch (error) {
+      checkOpen();
+      const hasNew = roster.listed.some((each) => !tried.has(each));
+      if (hasNew && now() < due) continue;
+      // The pool of one that has left says only that it is closed.
+      const { errors } = error as AggregateError;
+      throw errors.find((each) => each instanceof ConnectError) ??
+        new ConnectError("Cannot warm up pool: its endpoints left the list");
+    }
+  }
 }

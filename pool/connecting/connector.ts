@@ -200,7 +200,10 @@ export class Connector {
   /** Work that may make way for another key: it hangs, or is slow and unawaited. */
   get #unwanted(): Slot | undefined {
     const { first, last } = this.#slots.opening;
-    if (this.#queue.size === 0 && first && !first.isExpected) return first;
+    const isUnawaited = this.#queue.size === 0 && first && !first.isExpected;
+    if (isUnawaited && (this.#queue.hasBetterThan?.(first) ?? true)) {
+      return first;
+    }
     // A key whose server is silent keeps its oldest connect and its latest.
     if (first?.next?.isHung && first.next !== last) return first.next;
     return this.hungWork.nextToGiveUp(now(), true);

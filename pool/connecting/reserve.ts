@@ -73,9 +73,14 @@ export class Reserve {
   }
 
   /** Has the dispatches open connections until there are `count`, or a failure. */
-  warmup(count: number, time: number): Promise<ConnectError | undefined> {
+  warmup(
+    count: number,
+    time: number,
+    keepsAlive: boolean,
+  ): Promise<ConnectError | undefined> {
     const due = time + this.#settings.acquireTimeoutMs;
-    this.#keeper.keepAlive(this.isWarming = true);
+    this.isWarming = true;
+    if (keepsAlive) this.#keeper.keepAlive(true);
     return runtime.promise((resolve) =>
       this.#warmups.add({ count, due, resolve, connects: 0 })
     );

@@ -12,6 +12,8 @@ export interface Demand {
   readonly busySince: number;
   /** Whether another pool can take them, and so they need not sit out a slow connect. */
   readonly hasAlternative?: boolean;
+  /** Set if a connect that nobody counts on may still serve. Says if another's is likelier to. */
+  hasBetterThan?(connect: { readonly isHung: boolean }): boolean;
   next(time: number): Waiter | undefined;
 }
 
