@@ -11,6 +11,7 @@ export interface Gauge {
   read(
     stats: PoolStats,
     settings: PoolView["settings"],
+    pool: PoolView,
   ): [number, Attributes?][];
 }
 
@@ -78,8 +79,9 @@ export class Gauges {
     for (const [ref, common] of this.#pools) {
       const pool = ref.deref()!;
       const stats = pool.stats();
+      const { settings } = pool;
       for (const { name, instrument, read } of this.#gauges) {
-        for (const [value, own] of read(stats, pool.settings)) {
+        for (const [value, own] of read(stats, settings, pool)) {
           const attributes = { ...common, ...own };
           const id = name + JSON.stringify(attributes);
           const sum = value + (present.get(id)?.value ?? 0);

@@ -64,8 +64,8 @@ const METHODS = "GET POST PUT DELETE HEAD OPTIONS PATCH QUERY CONNECT TRACE"
   .split(" ");
 
 /**
- * Makes the value of the `telemetry` option of a `Pool`, a `PoolMap`, a channel
- * transport or an `HttpClient`. Any number of them can share it.
+ * Makes the value of the `telemetry` option of a `Pool`, a `PoolMap`, a
+ * `BalancedPool`, a channel transport or an `HttpClient`. Any number can share it.
  *
  * @throws {TypeError | RangeError} If an option is bad or unknown, or there is
  * neither a meter nor a tracer.

@@ -55,6 +55,13 @@ const GAUGES: Gauge[] = [{
   unit: "{request}",
   description: "The pool's maxPending",
   read: (_, { maxPending }) => [[maxPending]],
+}, {
+  name: "leasepool.endpoint.count",
+  unit: "{endpoint}",
+  description: "Endpoints of a balanced pool, by state",
+  read: (_stats, _settings, pool) =>
+    Object.entries(pool.endpoints?.() ?? {})
+      .map(([state, count]) => [count, { "leasepool.endpoint.state": state }]),
 }];
 
 /** Makes a pool's instruments, and gives the way to watch one. */
@@ -96,6 +103,16 @@ export function poolMetrics(
     "{error}",
     "Failed connects, checks, resets and closes",
   );
+  const changes = counter(
+    "leasepool.endpoint.changes",
+    "{change}",
+    "Endpoints that arrived, departed, were ejected or returned",
+  );
+  const refreshErrors = counter(
+    "leasepool.endpoint.refresh.errors",
+    "{error}",
+    "Calls of the endpoints function that gave no list",
+  );
 
   function record(event: PoolEvent | EndpointEvent, pool: Attributes): void {
     switch (event.type) {
@@ -118,6 +135,20 @@ export function poolMetrics(
         return errors.add(1, {
           ...pool,
           "leasepool.error.source": event.source,
+          "error.type": labels.errorType(event.error),
+        });
+      // No attribute names the endpoint: addresses come and go without bound.
+      case "arrive":
+      case "depart":
+      case "eject":
+      case "return":
+        return changes.add(1, {
+          ...pool,
+          "leasepool.endpoint.change": event.type,
+        });
+      case "refreshError":
+        return refreshErrors.add(1, {
+          ...pool,
           "error.type": labels.errorType(event.error),
         });
     }

@@ -191,13 +191,11 @@ export class BalancedPool<K, C> implements AsyncDisposable {
     priority: number | undefined,
   ): Promise<EndpointLease<K, C>> {
     const balancer = this.#balancer;
+    const signal = options?.signal;
     const timeoutMs = options?.timeoutMs;
     let lease = balancer.supervisor
-      ? balancer.supervisor.acquire(
-        options?.signal,
-        (onWait) => balancer.acquire(undefined, timeoutMs, priority, onWait),
-      )
-      : balancer.acquire(options?.signal, timeoutMs, priority);
+      ? balancer.acquireSupervised(signal, timeoutMs, priority)
+      : balancer.acquire(signal, timeoutMs, priority);
     if (this.#mayPrepare) lease = this.#prepare(lease, options);
     return lease as Promise<EndpointLease<K, C>>;
   }

@@ -1,3 +1,4 @@
+import { untilAborted } from "../../internal/abort.ts";
 import { now } from "../../internal/clock.ts";
 import { Grace } from "../../internal/grace.ts";
 import type { Timer } from "../../internal/timer.ts";
@@ -59,7 +60,7 @@ export class Balancer {
       (waiter) => admission.cancel(waiter, waiter.signal!.reason),
     );
     const roster = this.roster = new Roster(policy.strategy === "failover");
-    const census = new RosterCensus(roster, queue);
+    const census = new RosterCensus(roster, queue, cap?.max ?? Infinity);
     const reporter = this.reporter = new Reporter(settings, census, undefined);
     const chooser = this.#chooser = new Chooser(policy.strategy, roster, cap);
     const provider = this.#provider = new Provider(
@@ -138,6 +139,26 @@ export class Balancer {
     return waiter.promise;
   }
 
+  /** For a caller who may vanish, as may the request that was refreshing the list. */
+  async acquireSupervised(
+    signal: AbortSignal | undefined,
+    timeoutMs = this.settings.acquireTimeoutMs,
+    priority = 0,
+  ): Promise<Lease<unknown>> {
+    const supervisor = this.supervisor!;
+    const { discovery } = this.directory;
+    if (discovery?.isOrphaned && !signal?.aborted) {
+      const askedAt = now();
+      const refresh = supervisor.wait(() => discovery.adopt(timeoutMs / 2));
+      await (signal ? untilAborted(refresh, signal) : refresh);
+      timeoutMs = Math.max(timeoutMs - Math.max(now() - askedAt, 0), 0);
+    }
+    return await supervisor.acquire(
+      signal,
+      (onWait) => this.acquire(undefined, timeoutMs, priority, onWait),
+    );
+  }
+
   checkMayAsk(signal?: AbortSignal, action = "acquire from"): void {
     if (signal?.aborted) throw signal.reason;
     if (this.#grace) throw this.reporter.closedError(action);
@@ -201,7 +222,8 @@ export class Balancer {
       if (!other || other.failsUpTo < verdict.failsUpTo) verdict = other;
     }
     const isWaitedFor = verdict !== undefined && this.#queue.size > 0;
-    this.#hasNews = isWaitedFor && this.directory.hurry(time);
+    this.#hasNews = isWaitedFor &&
+      this.directory.discovery?.hurry(time) === true;
     if (verdict && !this.#hasNews) this.#admission.afterFailure(verdict, time);
   }
 
@@ -210,7 +232,7 @@ export class Balancer {
       ...this.roster.all.flatMap((
         { pool, health },
       ) => [...pool.listTimers(), health.timer]),
-      ...this.directory.listTimers(),
+      ...this.directory.discovery ? [this.directory.discovery.timer] : [],
       ...this.#queue.deadlines.listTimers(),
       ...this.#grace ? [this.#grace.timer] : [],
     ];

@@ -1,6 +1,7 @@
 import type { ConnectError } from "../errors.ts";
 import type { Census } from "../reporting/census.ts";
 import { addStats, emptyStats, type PoolStats } from "../reporting/stats.ts";
+import type { PoolView } from "../reporting/telemetry.ts";
 import type { Roster } from "./roster.ts";
 
 const MAX_DESCRIBED = 10;
@@ -13,8 +14,14 @@ export class RosterCensus implements Census {
   listError: ConnectError | undefined;
   readonly #roster: Roster;
   readonly #queue: { readonly size: number };
+  readonly #maxTotal: number;
 
-  constructor(roster: Roster, queue: { readonly size: number }) {
+  constructor(
+    roster: Roster,
+    queue: { readonly size: number },
+    maxTotal: number,
+  ) {
+    this.#maxTotal = maxTotal;
     this.#roster = roster;
     this.#queue = queue;
   }
@@ -31,6 +38,34 @@ export class RosterCensus implements Census {
     }
     sum.pending = this.#queue.size;
     return sum;
+  }
+
+  /** The limits are those of the listed endpoints together. */
+  widen(own: PoolView): PoolView {
+    const roster = this.#roster;
+    const sum = (limit: "maxConnections" | "minIdle" | "maxIdle") => {
+      const all = roster.listed.reduce(
+        (n, each) => n + each.settings[limit],
+        0,
+      );
+      return Math.min(all, this.#maxTotal);
+    };
+    return {
+      ...own,
+      get settings() {
+        return {
+          ...own.settings,
+          maxConnections: sum("maxConnections"),
+          minIdle: sum("minIdle"),
+          maxIdle: sum("maxIdle"),
+        };
+      },
+      endpoints() {
+        const counts = { up: 0, ejected: 0, draining: 0 };
+        for (const { state } of roster.all) counts[state]++;
+        return counts;
+      },
+    };
   }
 
   describe(note: string): string {

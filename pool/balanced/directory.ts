@@ -1,6 +1,5 @@
 import { now } from "../../internal/clock.ts";
 import { showError } from "../../internal/text.ts";
-import type { Timer } from "../../internal/timer.ts";
 import { runtime, type Supervisor } from "../../internal/workerd/mod.ts";
 import { isRetried, type Verdict } from "../connecting/outage.ts";
 import { ConnectError } from "../errors.ts";
@@ -31,7 +30,7 @@ export class Directory {
   readonly #reporter: Reporter;
   readonly #settings: Settings;
   readonly #events: DirectoryEvents;
-  readonly #discovery: Discovery<unknown> | undefined;
+  readonly discovery: Discovery<unknown> | undefined;
   /** What runs the user's code, and so waits for the dispatch. */
   readonly #jobs: (() => void)[] = [];
   /** Those who wait for the first list, outside the queue. */
@@ -59,7 +58,7 @@ export class Directory {
       this.#list(factory.make(endpoints));
       return;
     }
-    this.#discovery = new Discovery(
+    this.discovery = new Discovery(
       endpoints,
       policy.refreshMs,
       settings.connectTimeoutMs,
@@ -67,7 +66,7 @@ export class Directory {
       {
         found: (keys) => {
           const byId = factory.make(keys);
-          if (!this.#isClosed) events.run(() => this.#list(byId));
+          return () => events.run(() => this.#list(byId));
         },
         failed: (error, at) => events.run(() => this.#fail(error, at)),
       },
@@ -80,11 +79,7 @@ export class Directory {
 
   /** Sets off the search for a first list, if there is none. */
   want(time: number): void {
-    if (this.#roster.listed.length === 0) this.#discovery?.want(time);
-  }
-
-  hurry(time: number): boolean {
-    return this.#discovery?.hurry(time) ?? false;
+    if (this.#roster.listed.length === 0) this.discovery?.want(time);
   }
 
   /** Waits for the first list as a caller would, or for the close. */
@@ -135,13 +130,9 @@ export class Directory {
   close(): void {
     if (this.#isClosed) return;
     this.#isClosed = true;
-    this.#discovery?.stop();
+    this.discovery?.stop();
     this.#list(new Map());
     this.report();
-  }
-
-  listTimers(): Timer[] {
-    return this.#discovery ? [this.#discovery.timer] : [];
   }
 
   #list(byId: Map<unknown, Endpoint>): void {

@@ -15,8 +15,8 @@ export type Find<K> = (
 ) => readonly K[] | PromiseLike<readonly K[]>;
 
 export interface DiscoveryEvents<K> {
-  /** It throws if the list cannot be used. */
-  found(keys: readonly K[]): void;
+  /** Gives the way to use a list, or throws if there is none. */
+  found(keys: readonly K[]): () => void;
   failed(error: unknown, startedAt: number): void;
 }
 
@@ -24,6 +24,8 @@ export interface DiscoveryEvents<K> {
 export class Discovery<K> {
   /** Rings for the next call, or for the deadline of this one. */
   readonly timer: Timer = new Timer(() => this.#ring());
+  /** Set when a refresh has died with the Worker request that ran it. */
+  isOrphaned = false;
   readonly #find: Find<K>;
   readonly #refreshMs: number;
   readonly #timeoutMs: number;
@@ -31,6 +33,7 @@ export class Discovery<K> {
   readonly #events: DiscoveryEvents<K>;
   readonly #backoff = new Backoff(20, HURRIED_MS);
   #call: { controller?: AbortController } | undefined;
+  #onEnd: (() => void) | undefined;
   #startedAt = -Infinity;
   #isWanted = false;
   #hasList = false;
@@ -64,8 +67,23 @@ export class Discovery<K> {
     return this.#call !== undefined && time < this.#startedAt + HURRIED_MS;
   }
 
+  /**
+   * Refreshes, and keeps the running request there for it, for `ms` at most.
+   * Where each request is shorter than a refresh, none would ever end otherwise.
+   */
+  async adopt(ms: number): Promise<void> {
+    const timer = new Timer(() => {});
+    await runtime.promise((resolve) => {
+      timer.ring = this.#onEnd = () => resolve();
+      timer.ringBy(now() + Math.min(ms, HURRIED_MS));
+      this.#start(now());
+    });
+    timer.cancel();
+  }
+
   stop(): void {
     this.#isStopped = true;
+    this.isOrphaned = false;
     this.#end(undefined);
   }
 
@@ -77,6 +95,7 @@ export class Discovery<K> {
   #start(time: number): void {
     if (this.#isStopped) return;
     const call = this.#call = {};
+    this.isOrphaned = false;
     this.#startedAt = time;
     this.timer.cancel();
     this.timer.ringBy(time + this.#timeoutMs);
@@ -86,7 +105,8 @@ export class Discovery<K> {
       isOver: () => this.#call !== call,
       abandon: () => {
         this.#end(undefined);
-        this.timer.ringBy(now());
+        if (this.#hasList) this.isOrphaned = true;
+        else this.timer.ringBy(now());
       },
     });
   }
@@ -103,22 +123,15 @@ export class Discovery<K> {
         throw new TypeError(`endpoints must give an array, not ${show(keys)}`);
       }
       if (keys.length === 0) throw new Error("endpoints gave an empty list");
+      const use = this.#events.found(keys);
+      // Making the endpoints has run the user's code.
+      if (this.#call !== call) return;
+      this.#hasList = true;
       this.#call = undefined;
       this.#settle();
-      this.#use(keys);
+      use();
     } catch (error) {
       if (this.#call === call) this.#fail(error);
-    }
-  }
-
-  #use(keys: K[]): void {
-    const hadList = this.#hasList;
-    try {
-      this.#events.found(keys);
-      this.#hasList = true;
-      if (!hadList) this.#settle();
-    } catch (error) {
-      this.#fail(error);
     }
   }
 
@@ -138,6 +151,8 @@ export class Discovery<K> {
 
   #settle(): void {
     this.#isWanted = false;
+    this.#onEnd?.();
+    this.#onEnd = undefined;
     this.timer.cancel();
     if (!this.#hasList || this.#isStopped) return;
     this.timer.ringBy(now() + this.#refreshMs);

@@ -1,5 +1,6 @@
 import { now } from "../../internal/clock.ts";
 import { Timer } from "../../internal/timer.ts";
+import { runtime } from "../../internal/workerd/mod.ts";
 import { ConnectError } from "../errors.ts";
 import type { Balancer } from "./balancer.ts";
 
@@ -18,7 +19,7 @@ export async function warmUp(
   timer.keepAlive(true);
   try {
     const warmups = await untilOneIsWarm(balancer, count, checkOpen);
-    await new Promise((resolve) => {
+    await runtime.promise<unknown>((resolve) => {
       timer.ring = resolve;
       timer.ringBy(now() + STRAGGLER_MS);
       Promise.allSettled(warmups).then(resolve);

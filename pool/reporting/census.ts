@@ -5,6 +5,7 @@ import type { ConnectError } from "../errors.ts";
 import type { Settings } from "../options.ts";
 import type { Slot, Slots } from "../slots.ts";
 import type { PoolStats } from "./stats.ts";
+import type { PoolView } from "./telemetry.ts";
 
 /** What a pool holds at present, in numbers and in words. */
 export interface Census {
@@ -13,6 +14,8 @@ export interface Census {
   describe(note: string): string;
   /** The failed connect that still stands in the callers' way. */
   readonly cause: ConnectError | undefined;
+  /** For a pool of pools: what a probe sees in place of `own`. */
+  widen?(own: PoolView): PoolView;
 }
 
 export class SlotCensus implements Census {

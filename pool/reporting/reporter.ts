@@ -44,7 +44,8 @@ export class Reporter {
     this.#settings = settings;
     this.#census = census;
     const { onEvent, name, telemetry } = settings;
-    this.#view = telemetry && { key, settings, stats: () => this.stats() };
+    const view = telemetry && { key, settings, stats: () => this.stats() };
+    this.#view = view && (census.widen?.(view) ?? view);
     watcher ??= probeOf<PoolProbe>(telemetry)?.watchPool(this.#view!);
     this.watcher = watcher;
     this.emit = (onEvent ?? watcher) && ((unnamed) => {

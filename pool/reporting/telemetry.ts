@@ -23,6 +23,8 @@ export interface PoolView {
     readonly maxIdle: number;
   };
   stats(): PoolStats;
+  /** Of a `BalancedPool`: how many endpoints are in each state. */
+  endpoints?(): Record<string, number>;
 }
 
 export interface PoolProbe {

@@ -1,0 +1,92 @@
+import {
+  BalancedPool,
+  type BalancedPoolOptions,
+  type Channel,
+  lines,
+} from "../../../mod.ts";
+import { tcp } from "../../../transport/cloudflare/mod.ts";
+import { type Fetcher, flags, serve, sleep } from "./actions.ts";
+
+type Options = Partial<BalancedPoolOptions<string, string>>;
+
+let list = ["a", "b"];
+let down: string[] = [];
+let lookups = 0;
+let sockets: BalancedPool<number, Channel<string>>;
+
+async function lookUp(): Promise<string[]> {
+  const isHeld = lookups++ === 0 && list.length === 0;
+  await (isHeld ? flags.wait("never") : sleep(30));
+  return list;
+}
+
+function poolOf(options: Options) {
+  return new BalancedPool((key: string) => ({
+    async connect() {
+      await sleep(5);
+      if (down.includes(key)) throw new Error("refused");
+      return key;
+    },
+    close() {},
+  }), {
+    endpoints: lookUp,
+    maxConnections: 2,
+    // Longer than a test may take, so that no time-out comes to its rescue.
+    acquireTimeoutMs: 100_000,
+    connectTimeoutMs: 100_000,
+    ...options,
+  });
+}
+
+/** At module scope, where there are no timers. */
+const pools = { list: poolOf({ endpoints: list }), function: poolOf({}) };
+let pool = pools.list;
+
+export const actions = {
+  ...flags,
+  choose: (kind: keyof typeof pools) => void (pool = pools[kind]),
+  setUp: (options: Options) => void (pool = poolOf(options)),
+  setList: (keys: string[]) => void (list = keys),
+  setDown: (keys: string[]) => void (down = keys),
+  look: () => ({ ...pool.stats(), lookups }),
+  states: () =>
+    `${pool.endpoints().map(({ key, state }) => `${key} ${state}`)}`,
+  warmup: () => pool.warmup(),
+  close: () => pool.close(),
+  use: (hold?: string | number) =>
+    pool.use(async (key) => {
+      if (typeof hold === "string") await flags.wait(hold);
+      else if (hold) await sleep(hold);
+      return key;
+    }),
+
+  openSockets(ports: number[], isFound: boolean) {
+    sockets = new BalancedPool(
+      (port: number) => tcp({ port, codec: lines() }),
+      {
+        endpoints: isFound ? () => sleep(5).then(() => ports) : ports,
+        strategy: "roundRobin",
+        maxConnections: 1,
+      },
+    );
+  },
+  request: () => sockets.use((channel) => channel.request("who")),
+};
+
+const worker = serve(actions);
+
+export class Stage {
+  fetch(request: Request) {
+    return worker.fetch(request, {});
+  }
+}
+
+interface Env {
+  /** Set when every action is to run in the Durable Object. */
+  STAGE?: { getByName(name: string): Fetcher };
+}
+
+export default {
+  fetch: (request: Request, env: Env) =>
+    env.STAGE?.getByName("only").fetch(request) ?? worker.fetch(request, env),
+};
