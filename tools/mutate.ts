@@ -180,6 +180,22 @@ const BREAKS: Break[] = [
     "cap?.disinherit(slot);", ""],
   ["shared: a capacity of 0 keeps a slot from other keys", "connecting/connector.ts",
     "idle.first && this.share?.cap.isFull", "false && this.share?.cap.isFull"],
+
+  // Balancing
+  ["balanced: one endpoint's refusal fails a caller", "balanced/balancer.ts",
+    "if (!other || other.failsUpTo < verdict.failsUpTo) verdict = other;", "verdict = other ?? verdict;"],
+  ["balanced: a caller stays with a connect that hangs", "balanced/provider.ts",
+    "Math.min(endpoint.claims, most)", "endpoint.claims"],
+  ["balanced: an endpoint that has left is leased", "balanced/roster.ts",
+    "if (endpoint.isDraining || endpoint.rank > this.#lastRank) return false;", "if (endpoint.isDraining) return true;"],
+  ["balanced: an endpoint that has left keeps its timer", "balanced/roster.ts",
+    "endpoint.health.timer.cancel();", ""],
+  ["balanced: an ejection never ends", "balanced/health.ts",
+    "this.isTrialDue = true;", ""],
+  ["balanced: the totals forget endpoints that have gone", "balanced/directory.ts",
+    "addStats(this.#census.past, endpoint.pool.reporter.stats());", ""],
+  ["balanced: a drain keeps the process alive", "balanced/endpoint.ts",
+    "close(Infinity, false)", "close(Infinity)"],
 ];
 
 /** More than `npm test` plays, so that no catch hangs on one lucky seed. */
@@ -197,7 +213,12 @@ const COPIED = [
 const root = fileURLToPath(new URL("..", import.meta.url));
 const flags = Deno.env.get("OFFLINE_FLAGS")?.split(" ").filter(Boolean) ?? [];
 
-async function runModel(cwd: string, filter = "") {
+function modelOf([, file]: Break): string {
+  const folder = file.startsWith("balanced/") ? "pool/balanced" : "pool";
+  return `tests/${folder}/model_test.ts`;
+}
+
+async function runModel(cwd: string, ...which: string[]) {
   const { success, stdout, stderr } = await new Deno.Command(Deno.execPath(), {
     args: [
       "test",
@@ -205,8 +226,7 @@ async function runModel(cwd: string, filter = "") {
       "--no-check",
       "--fail-fast",
       ...flags,
-      ...filter ? ["--filter", filter] : [],
-      "tests/pool/model_test.ts",
+      ...which,
     ],
     cwd,
     env: { NO_COLOR: "1", MODEL_SHRINK: "0", MODEL_RUNS: String(RUNS) },
@@ -216,7 +236,8 @@ async function runModel(cwd: string, filter = "") {
   return { success, output: decoder.decode(stdout) + decoder.decode(stderr) };
 }
 
-async function attempt(copy: string, [name, file, text, replacement]: Break) {
+async function attempt(copy: string, each: Break) {
+  const [name, file, text, replacement] = each;
   const path = join(copy, "pool", file);
   const source = await Deno.readTextFile(path);
   const parts = source.split(text);
@@ -225,8 +246,8 @@ async function attempt(copy: string, [name, file, text, replacement]: Break) {
   }
   await Deno.writeTextFile(path, parts.join(replacement));
   // Only the scenarios that share can notice a break in sharing.
-  const filter = name.startsWith("shared:") ? "share" : "";
-  const { success, output } = await runModel(copy, filter);
+  const filter = name.startsWith("shared:") ? ["--filter", "share"] : [];
+  const { success, output } = await runModel(copy, ...filter, modelOf(each));
   await Deno.writeTextFile(path, source);
   // A crash or a syntax error would say nothing about the model.
   const promise = output.match(/Broken promise: (.*) \(/)?.[1];
@@ -245,14 +266,19 @@ async function main(copy: string): Promise<boolean> {
       type: "junction",
     });
   }
-  const { success, output } = await runModel(copy);
+  const chosen = BREAKS.filter(([name]) =>
+    Deno.args.length === 0 || Deno.args.some((words) => name.includes(words))
+  );
+  const models = new Set(chosen.map(modelOf));
+  if (models.size === 0) {
+    console.error("No break has such a name.");
+    return false;
+  }
+  const { success, output } = await runModel(copy, ...models);
   if (!success) {
     console.error(`The model test fails with no break:\n${output}`);
     return false;
   }
-  const chosen = BREAKS.filter(([name]) =>
-    Deno.args.length === 0 || Deno.args.some((words) => name.includes(words))
-  );
   let caught = 0;
   for (const each of chosen) {
     const [verdict, detail] = await attempt(copy, each);

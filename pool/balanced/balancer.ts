@@ -196,6 +196,7 @@ export class Balancer {
 
   #refileAll(): void {
     for (const endpoint of this.roster.all) this.#chooser.refile(endpoint);
+    this.#provider.noteOutlook();
   }
 
   #dispatch(time: number): void {
@@ -229,9 +230,7 @@ export class Balancer {
 
   #listTimers(): Timer[] {
     return [
-      ...this.roster.all.flatMap((
-        { pool, health },
-      ) => [...pool.listTimers(), health.timer]),
+      ...this.roster.all.flatMap((endpoint) => endpoint.listTimers()),
       ...this.directory.discovery ? [this.directory.discovery.timer] : [],
       ...this.#queue.deadlines.listTimers(),
       ...this.#grace ? [this.#grace.timer] : [],

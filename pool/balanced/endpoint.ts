@@ -1,4 +1,5 @@
 import { now } from "../../internal/clock.ts";
+import { Timer } from "../../internal/timer.ts";
 import type { Supervisor } from "../../internal/workerd/mod.ts";
 import type { Verdict } from "../connecting/outage.ts";
 import { Dispatcher } from "../dispatcher.ts";
@@ -56,6 +57,8 @@ export class Endpoint implements Candidate<Endpoint> {
   readonly load = new Load();
   readonly pool: Dispatcher;
   readonly #parts: Dispatcher["parts"];
+  /** Rings when its open connections stop counting in its favour. */
+  readonly #standstill = new Timer(() => this.wake());
   #verdict: Verdict | undefined;
   /** Set while it is being asked to provide for one more waiter. */
   #isAsked = false;
@@ -73,7 +76,7 @@ export class Endpoint implements Candidate<Endpoint> {
     this.key = plan.key;
     this.label = label;
     this.settings = settings;
-    this.health = new Health(front.policy, () => this.#parts.steps.run());
+    this.health = new Health(front.policy, () => this.wake());
     this.pool = new Dispatcher(
       plan.follow?.(source) ?? (() => source),
       settings,
@@ -131,7 +134,9 @@ export class Endpoint implements Candidate<Endpoint> {
     if (this.isDraining || this.health.isEjected) return false;
     if (!this.#failsToConnect || this.hasOpenRoom) return true;
     const { open, movedAt } = this.#parts.slots;
-    return open > 0 && now() < movedAt + STANDSTILL_MS;
+    if (open === 0 || now() >= movedAt + STANDSTILL_MS) return false;
+    this.#standstill.ringBy(movedAt + STANDSTILL_MS);
+    return true;
   }
 
   /** Its latest failed connect, unless one has worked since. */
@@ -172,7 +177,17 @@ export class Endpoint implements Candidate<Endpoint> {
   /** Closes each connection as its lease ends, however long that takes. */
   drain(): void {
     this.#isClosing = true;
+    this.#standstill.cancel();
     this.pool.close(Infinity, false);
+  }
+
+  /** Has the balancer and the cap look at it again. */
+  wake(): void {
+    this.#parts.steps.run();
+  }
+
+  listTimers(): Timer[] {
+    return [...this.pool.listTimers(), this.health.timer, this.#standstill];
   }
 
   overflow(): void {

@@ -21,6 +21,7 @@ export class Provider implements Supply {
   readonly #claimants = new Set<Endpoint>();
   readonly #connecting = new Set<Endpoint>();
   #claims = 0;
+  #hasNewOutlook = false;
   #asked: Endpoint | undefined;
   /** Chosen for a caller who then had to queue. */
   #chosen: Endpoint | undefined;
@@ -76,6 +77,11 @@ export class Provider implements Supply {
     for (const endpoint of this.#connecting) endpoint.noteImpatience();
   }
 
+  /** A connect that hangs may now have to make way for a better endpoint's. */
+  noteOutlook(): void {
+    this.#hasNewOutlook = this.#cap !== undefined;
+  }
+
   isAsking(endpoint: Endpoint): boolean {
     return this.#asked === endpoint;
   }
@@ -95,6 +101,10 @@ export class Provider implements Supply {
   }
 
   provide(time: number): void {
+    if (this.#hasNewOutlook) {
+      this.#hasNewOutlook = false;
+      for (const endpoint of [...this.#connecting]) endpoint.wake();
+    }
     const chooser = this.#chooser;
     let chosen = this.#chosen;
     this.#chosen = undefined;

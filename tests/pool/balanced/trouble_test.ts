@@ -38,3 +38,14 @@ Deno.test("a warm-up goes on with the new list when its endpoints leave", async 
   await r.advance(100);
   assertEquals([warming.state, r.server("b").live], ["resolved", 1]);
 });
+
+Deno.test("a failover leaves a silent primary a second after its last lease moved", async () => {
+  await using r = rig({ strategy: "failover", maxConnections: 2 });
+  const first = await r.pool.acquire();
+  r.server("a").holdConnects = true;
+  const waits = [track(r.pool.acquire()), track(r.pool.acquire())];
+  await r.advance(300);
+  first.release();
+  await r.advance(1000, 10);
+  assertEquals(waits.map((wait) => wait.value.endpoint), ["a", "b"]);
+});
