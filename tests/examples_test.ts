@@ -1,4 +1,5 @@
-import { assertEquals } from "@std/assert";
+import { assertEquals, assertMatch } from "@std/assert";
+import { runDeno } from "./support/script.ts";
 
 const OUTPUTS = {
   "echo.ts": "Hello over TCP\nHello over UDP\n",
@@ -22,3 +23,17 @@ for (const [file, expected] of Object.entries(OUTPUTS)) {
     );
   });
 }
+
+Deno.test("the example balancing.ts shows a share that goes and comes back", async () => {
+  const { code, stdout, stderr } = await runDeno(
+    "run",
+    "--no-config",
+    "--allow-net=127.0.0.1",
+    "examples/balancing.ts",
+  );
+  assertEquals([stderr, code], ["", 0]);
+  assertMatch(
+    stdout,
+    /^All up .* b 3\d%.*\nb stopped .* b 0% [^]* b [1-9]\d%.*up$/,
+  );
+});
