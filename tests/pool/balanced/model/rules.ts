@@ -91,10 +91,12 @@ function ableToServe(world: World): string[] {
     world.scenario.options;
   const all = world.pool.endpoints();
   const isCapped = world.pool.stats().leased >= maxTotalConnections;
+  const taken = [...world.servers.values()]
+    .reduce((sum, each) => sum + each.unanswered, world.pool.stats().leased);
   const able = [];
   for (const { key, state, stats } of all) {
     if (state === "draining") continue;
-    const { mode, unanswered } = world.servers.get(key)!;
+    const { mode, unanswered, hasFailed } = world.servers.get(key)!;
     const isRamping = world.clock.now <
       (world.listed.get(key)?.rampFrom ?? 0) + RAMP_MS;
     const hasRoom = !isCapped &&
@@ -102,8 +104,10 @@ function ableToServe(world: World): string[] {
     // As in any pool, a connect in the last slot may only be slow, and is left to finish.
     const isBlocked = unanswered > 0 &&
       (maxConnecting === 1 || stats.leased + 1 >= maxConnections);
+    // Nor does it make way for an endpoint that, for all the pool knows, is no better.
+    const isOutbid = hasFailed && taken >= maxTotalConnections;
     const isHealthy = state === "up" && (mode === "up" || mode === "slow");
-    if (isHealthy && hasRoom && !isBlocked) able.push(key);
+    if (isHealthy && hasRoom && !isBlocked && !isOutbid) able.push(key);
     // A failover waits for a primary that is only busy.
     const isDown = (mode === "refusing" || mode === "silent") &&
       stats.leased < maxConnections;

@@ -28,6 +28,8 @@ export class Server implements Transport<Connection> {
   connecting = 0;
   /** Connects and hooks that will never be answered. */
   unanswered = 0;
+  /** Whether the latest connect or hook to end did not work. */
+  hasFailed = false;
   readonly open = new Set<Connection>();
 
   constructor(readonly key: string, readonly world: Surroundings) {}
@@ -70,6 +72,7 @@ export class Server implements Transport<Connection> {
         if (isOver) return;
         isOver = true;
         if (mode === "silent") this.unanswered--;
+        this.hasFailed = Boolean(error);
         onEnd();
         if (error) reject(error);
         else resolve();
