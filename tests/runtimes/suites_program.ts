@@ -3,6 +3,7 @@ import process from "node:process";
 import { runTests } from "./harness.ts";
 import { fetchTransport } from "../../mod.ts";
 import {
+  dnsEndpoints,
   dnsResolver,
   http1,
   http2,
@@ -17,6 +18,7 @@ import { http2Suite } from "../transport/http/http2/suite/mod.ts";
 import { httpSuite } from "../transport/http/suite/mod.ts";
 import { serveSuite } from "../transport/tcp/server_suite/mod.ts";
 import { tcpSuite } from "../transport/tcp/client_suite/mod.ts";
+import { endpointsSuite } from "../transport/net/dns/endpoints_suite.ts";
 import { repliesSuite } from "../transport/net/dns/replies_suite.ts";
 import { tlsSuite } from "../transport/net/tls_suite/mod.ts";
 import { udpSuite } from "../transport/udp/suite/mod.ts";
@@ -26,7 +28,10 @@ const [runtime, suite, filter] = process.argv.slice(2);
 const suites: Record<string, () => void> = {
   tcp: () => tcpSuite(runtime, tcp),
   tls: () => tlsSuite(runtime, tcp),
-  dns: () => repliesSuite(runtime, dnsResolver),
+  dns: () => {
+    repliesSuite(runtime, dnsResolver);
+    endpointsSuite(runtime, dnsEndpoints);
+  },
   unix: () => unixSuite(runtime, unix),
   udp: () => udpSuite(runtime, { udp, serveUdp }),
   serve: () => serveSuite(runtime, { serveTcp, tcp, unix }),

@@ -1,36 +1,25 @@
-import { Resolver } from "node:dns";
 import {
+  check,
   integer,
-  listOf,
   MS,
-  oneOf,
-  POSITIVE_MS,
   readOptions,
   type Rules,
   typed,
 } from "../../internal/check.ts";
-import type { HostPort } from "../net/address.ts";
-import { parseIp, withoutBrackets } from "../net/ip.ts";
+import { PORT } from "../net/address.ts";
+import { discoverEndpoints } from "../net/dns/endpoints.ts";
 import { addressLookup } from "../net/dns/lookup.ts";
-import type { NameServer } from "../net/dns/query.ts";
 import { cacheNames } from "../net/dns/name_cache.ts";
 import type { Resolve } from "../net/dns/resolve.ts";
-import { DNS_NETWORK } from "./dns_network.ts";
+import { toAsciiName } from "../net/name.ts";
+import {
+  DNS_RULES,
+  type DnsOptions,
+  toLookupSettings,
+} from "./dns_settings.ts";
 
 /** Options of `dnsResolver`. */
-export interface DnsResolverOptions {
-  /**
-   * Whom to ask, in order, such as `"10.0.0.2"` or `"[::1]:5353"`. By default,
-   * the system's name servers.
-   */
-  nameServers?: readonly string[];
-  /**
-   * The longest wait for each of `nameServers`, or for the system's in all.
-   * @default {5_000}
-   */
-  queryTimeoutMs?: number;
-  /** Asks for IPv4 or IPv6 addresses only. By default both, IPv4 first. */
-  family?: 4 | 6;
+export interface DnsResolverOptions extends DnsOptions {
   /**
    * Keeps an answer at least this long, whatever its TTL.
    * @default {0}
@@ -54,14 +43,20 @@ export interface DnsResolverOptions {
   maxEntries?: number;
 }
 
-const NAME_SERVERS = listOf(
-  typed("string", "an IP address, with or without a port", isNameServer),
+/** Options of `dnsEndpoints`. */
+export interface DnsEndpointsOptions extends DnsOptions {
+  /** The port of each of the name's addresses. Without it, SRV records are read. */
+  port?: number;
+}
+
+const NAME = typed(
+  "string",
+  "a domain name",
+  (name: string) => /^([\w-]{1,63}(\.|$))+$/.test(toAsciiName(name) ?? ""),
 );
 
 const RULES: Rules<DnsResolverOptions> = {
-  nameServers: NAME_SERVERS,
-  queryTimeoutMs: POSITIVE_MS,
-  family: oneOf(4, 6),
+  ...DNS_RULES,
   minTtlMs: MS,
   maxTtlMs: MS,
   negativeTtlMs: MS,
@@ -87,50 +82,53 @@ const RULES: Rules<DnsResolverOptions> = {
  */
 export function dnsResolver(options: DnsResolverOptions = {}): Resolve {
   const action = "create DNS resolver";
+  const checked = readOptions(action, options, RULES);
   const {
-    nameServers,
-    queryTimeoutMs = 5_000,
-    family,
     minTtlMs = 0,
     maxTtlMs = Infinity,
     negativeTtlMs = 0,
     maxEntries = 1_000,
-  } = readOptions(action, options, RULES);
-  if (nameServers?.length === 0) {
-    throw new RangeError(`Cannot ${action}: nameServers must not be empty`);
-  }
+  } = checked;
   if (minTtlMs > maxTtlMs) {
     throw new RangeError(
       `Cannot ${action}: minTtlMs must be at most maxTtlMs (${maxTtlMs}), not ${minTtlMs}`,
     );
   }
-  const given = nameServers?.map((text) => toNameServer(text, queryTimeoutMs));
-  const lookup = addressLookup({
-    families: family ? [family] : [4, 6],
-    nameServers: () => given ?? systemNameServers(queryTimeoutMs),
-    serversDiffer: given !== undefined,
-  });
+  const lookup = addressLookup(toLookupSettings(action, checked));
   return cacheNames(lookup, { minTtlMs, maxTtlMs, negativeTtlMs, maxEntries });
 }
 
-/** Read each time, since they change with the network. They share the time-out. */
-function systemNameServers(timeoutMs: number): NameServer[] {
-  // Deno lists each twice.
-  const servers = [...new Set(new Resolver().getServers())];
-  return servers.map((text) => toNameServer(text, timeoutMs / servers.length));
-}
-
-function toNameServer(text: string, timeoutMs: number): NameServer {
-  return { ...toHostPort(text), timeoutMs, network: DNS_NETWORK };
-}
-
-function toHostPort(text: string): HostPort {
-  const [, host = text, port = "53"] = /^(\[.*\]|[^:]*):(\d+)$/.exec(text) ??
-    [];
-  return { hostname: withoutBrackets(host), port: Number(port) };
-}
-
-function isNameServer(text: string): boolean {
-  const { hostname, port } = toHostPort(text);
-  return parseIp(hostname) !== undefined && port >= 1 && port <= 65_535;
+/**
+ * Finds a service's servers in DNS, for the `endpoints` option of a balanced
+ * pool: the name's addresses with `port`, or else the targets of its SRV records,
+ * by priority. Each call asks anew. If only some queries fail, their last answers
+ * stand in. It never gives an empty list, but rejects as `dnsResolver` does.
+ *
+ * @example
+ * ```ts
+ * import { dnsEndpoints } from "./mod.ts";
+ *
+ * const pods = dnsEndpoints("redis.shop.svc.cluster.local", { port: 6379 });
+ * const fromConsul = dnsEndpoints("redis.service.consul", {
+ *   nameServers: ["127.0.0.1:8600"],
+ * });
+ * ```
+ *
+ * @throws {TypeError | RangeError} If the name or an option is bad or unknown.
+ */
+export function dnsEndpoints(
+  name: string,
+  options: DnsEndpointsOptions = {},
+): (
+  context?: { signal?: AbortSignal },
+) => Promise<{ hostname: string; port: number }[]> {
+  const action = "create DNS endpoints";
+  check(action, "name", name, NAME);
+  const checked = readOptions(action, options, { port: PORT, ...DNS_RULES });
+  const settings = toLookupSettings(action, checked);
+  return discoverEndpoints(
+    toAsciiName(name)!.replace(/\.$/, ""),
+    checked.port,
+    settings,
+  );
 }

@@ -5,7 +5,13 @@ export type { UnixOptions } from "../tcp/unix.ts";
 export type { UdpOptions } from "../udp/client.ts";
 export type { ServeUdpOptions, UdpHandler } from "../udp/server.ts";
 export { serveUdp, udp } from "./udp.ts";
-export { dnsResolver, type DnsResolverOptions } from "./dns.ts";
+export {
+  dnsEndpoints,
+  type DnsEndpointsOptions,
+  dnsResolver,
+  type DnsResolverOptions,
+} from "./dns.ts";
+export type { DnsOptions } from "./dns_settings.ts";
 export type {
   ChannelHandler,
   ServeTcpOptions,

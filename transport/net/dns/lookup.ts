@@ -14,7 +14,7 @@ export interface LookupSettings {
   readonly serversDiffer: boolean;
 }
 
-const FAMILIES = {
+export const FAMILIES = {
   // Once a family has answered, the other gets `graceMs`: RFC 8305's 50 ms for
   // IPv6, and longer for IPv4, without which many hosts can reach nothing.
   4: { type: "A", loopback: "127.0.0.1", graceMs: 50 },
@@ -29,7 +29,7 @@ export function addressLookup(settings: LookupSettings): Lookup {
 }
 
 /** The hosts file is not read, and a name server need not know this name. */
-function knownLocally(
+export function knownLocally(
   name: string,
   families: readonly Family[],
 ): DnsAnswer | undefined {
@@ -58,7 +58,7 @@ async function askServers(
   }
   // The server that failed may be the one that knows the name.
   if (absence) return failure ? { ...absence, ttlMs: 0 } : absence;
-  throw failure ?? dnsError("ENOSERVER", "the system has no name server");
+  throw failure ?? dnsError("ENOSERVER", "no name server is set");
 }
 
 async function askFamilies(

@@ -8,6 +8,8 @@ export interface RecordData {
   CNAME: string;
   /** How long, in ms, an absence may be remembered (RFC 2308). */
   SOA: number;
+  /** The target `"."` is the empty name (RFC 2782). */
+  SRV: { priority: number; port: number; target: string };
 }
 export type RecordType = keyof RecordData;
 
@@ -43,6 +45,7 @@ const TYPES: {
   AAAA: { code: 28, read: readIpv6 },
   CNAME: { code: 5, read: (from) => from.name() },
   SOA: { code: 6, read: readNegativeTtl },
+  SRV: { code: 33, read: readService },
 };
 const TYPE_OF = new Map(
   Object.entries(TYPES).map(([type, { code }]) => [code, type as RecordType]),
@@ -162,6 +165,11 @@ function readNegativeTtl(from: Reader): number {
   from.name();
   from.bytes(16);
   return from.ttlMs();
+}
+
+function readService(from: Reader): RecordData["SRV"] {
+  const [priority, _weight, port] = from.words(3);
+  return { priority: priority!, port: port!, target: from.name() };
 }
 
 function words(...values: number[]): number[] {

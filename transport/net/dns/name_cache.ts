@@ -84,7 +84,7 @@ export function cacheNames(lookup: Lookup, limits: CacheLimits): Resolve {
       return await untilAborted(query.answer, signal);
     } catch (cause) {
       signal?.throwIfAborted();
-      throw failure(name, showError(cause), Object(cause).code, { cause });
+      throw resolveError(name, showError(cause), Object(cause).code, { cause });
     } finally {
       if (--query.callers === 0) {
         queries.delete(name);
@@ -98,16 +98,16 @@ export function cacheNames(lookup: Lookup, limits: CacheLimits): Resolve {
     signal?.throwIfAborted();
     if (isIp(hostname)) return [withoutBrackets(hostname)];
     const name = toAsciiName(hostname.replace(/\.$/, ""));
-    if (!name) throw failure(hostname, "it is no host name", "EBADNAME");
+    if (!name) throw resolveError(hostname, "it is no host name", "EBADNAME");
     const { addresses, isMissing } = recall(name) ?? await join(name, signal);
     if (addresses.length > 0) return [...addresses];
     const kind = isMissing ? "NXDOMAIN" : "NODATA";
-    throw failure(name, `it has no address (${kind})`, "ENOTFOUND");
+    throw resolveError(name, `it has no address (${kind})`, "ENOTFOUND");
   };
 }
 
 /** Each caller gets its own error, because a transport adds to the message. */
-function failure(
+export function resolveError(
   name: string,
   why: string,
   code: unknown,

@@ -24,7 +24,7 @@ interface Message {
 export type Replier = (
   name: string,
   family: 4 | 6,
-  query: { isTcp: boolean; hasEdns: boolean },
+  query: { isTcp: boolean; hasEdns: boolean; isSrv: boolean },
 ) => Message | Message[] | undefined;
 
 const word = (value: number) => [value >> 8 & 255, value & 255];
@@ -57,6 +57,11 @@ export const a = (name: string, ttl: number, last = 1) =>
   record(name, 1, ttl, [127, 0, 0, last]);
 export const cname = (name: string, ttl: number, target: string) =>
   record(name, 5, ttl, nameOf(target));
+export const srv = (priority: number, port: number, target: string) =>
+  record(ASKED, 33, 9, [
+    ...[priority, 1, port].flatMap(word),
+    ...target === "." ? [0] : nameOf(target),
+  ]);
 export const soa = (ttl: number, minimum: number) =>
   record("test", 6, ttl, [
     ...ASKED,
@@ -92,6 +97,7 @@ export async function startNameServer(reply: Replier): Promise<NameServer> {
     seen.push(key);
     const messages = reply(name, type === 1 ? 4 : 6, {
       isTcp,
+      isSrv: type === 33,
       hasEdns: query[11] > 0,
     });
     return [messages ?? []].flat().flatMap((message) => {
