@@ -73,3 +73,21 @@ Deno.test("on Deno, permission to reach the name server is enough", async () => 
   );
   assertEquals(code, 0, stderr);
 });
+
+Deno.test("short names are found in dnsmasq, with a pod's search domains", async () => {
+  await using dnsmasq = await startDnsmasq([
+    "--host-record=db.shop.svc.cluster.test,127.0.0.2",
+    "--host-record=db.bank.svc.cluster.test,127.0.0.3",
+    "--host-record=www.test,127.0.0.4",
+  ]);
+  const resolve = dnsResolver({
+    nameServers: [dnsmasq.address],
+    // dnsmasq refuses the last.
+    searchDomains: ["shop.svc.cluster.test", "svc.cluster.test", "example"],
+    ndots: 5,
+  });
+  const context = { signal: new AbortController().signal };
+  assertEquals(await resolve("db", context), ["127.0.0.2"]);
+  assertEquals(await resolve("db.bank", context), ["127.0.0.3"]);
+  assertEquals(await resolve("www.test", context), ["127.0.0.4"]);
+});

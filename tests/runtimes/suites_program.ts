@@ -19,6 +19,7 @@ import { httpSuite } from "../transport/http/suite/mod.ts";
 import { serveSuite } from "../transport/tcp/server_suite/mod.ts";
 import { tcpSuite } from "../transport/tcp/client_suite/mod.ts";
 import { endpointsSuite } from "../transport/net/dns/endpoints_suite.ts";
+import { namesSuite } from "../transport/net/dns/names_suite.ts";
 import { repliesSuite } from "../transport/net/dns/replies_suite.ts";
 import { tlsSuite } from "../transport/net/tls_suite/mod.ts";
 import { udpSuite } from "../transport/udp/suite/mod.ts";
@@ -31,6 +32,7 @@ const suites: Record<string, () => void> = {
   dns: () => {
     repliesSuite(runtime, dnsResolver);
     endpointsSuite(runtime, dnsEndpoints);
+    namesSuite(runtime, { dnsEndpoints, dnsResolver });
   },
   unix: () => unixSuite(runtime, unix),
   udp: () => udpSuite(runtime, { udp, serveUdp }),

@@ -17,3 +17,8 @@ export function toAsciiName(name: string): string | undefined {
   const isName = ascii.length <= MAX_NAME_BYTES && /^[\w.-]+$/.test(ascii);
   return isName ? ascii : undefined;
 }
+
+/** The same, without a final dot. */
+export function toDomain(name: string): string | undefined {
+  return toAsciiName(name.replace(/\.$/, ""));
+}

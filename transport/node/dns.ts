@@ -4,7 +4,6 @@ import {
   MS,
   readOptions,
   type Rules,
-  typed,
 } from "../../internal/check.ts";
 import { PORT } from "../net/address.ts";
 import { discoverEndpoints } from "../net/dns/endpoints.ts";
@@ -15,6 +14,7 @@ import { toAsciiName } from "../net/name.ts";
 import {
   DNS_RULES,
   type DnsOptions,
+  DOMAIN,
   toLookupSettings,
 } from "./dns_settings.ts";
 
@@ -49,12 +49,6 @@ export interface DnsEndpointsOptions extends DnsOptions {
   port?: number;
 }
 
-const NAME = typed(
-  "string",
-  "a domain name",
-  (name: string) => /^([\w-]{1,63}(\.|$))+$/.test(toAsciiName(name) ?? ""),
-);
-
 const RULES: Rules<DnsResolverOptions> = {
   ...DNS_RULES,
   minTtlMs: MS,
@@ -65,11 +59,12 @@ const RULES: Rules<DnsResolverOptions> = {
 
 /**
  * A caching DNS client, for the `resolve` option of any number of transports.
- * Callers who want the same name share one query. It reads no hosts file, and
- * holds nothing that needs closing. It rejects with an error whose `code` is
- * one of `node:dns`, such as `"ENOTFOUND"` or `"ETIMEOUT"`.
+ * Callers who want the same name share one query. It reads the hosts file,
+ * obeys search domains, and holds nothing that needs closing. It rejects with an
+ * error whose `code` is one of `node:dns`, such as `"ENOTFOUND"`.
  *
  * To find the system's name servers, Deno needs `--allow-sys=networkInterfaces`.
+ * Without `--allow-read` for them, it goes without the system's files.
  *
  * @example
  * ```ts
@@ -94,8 +89,9 @@ export function dnsResolver(options: DnsResolverOptions = {}): Resolve {
       `Cannot ${action}: minTtlMs must be at most maxTtlMs (${maxTtlMs}), not ${minTtlMs}`,
     );
   }
-  const lookup = addressLookup(toLookupSettings(action, checked));
-  return cacheNames(lookup, { minTtlMs, maxTtlMs, negativeTtlMs, maxEntries });
+  const settings = toLookupSettings(action, checked);
+  const limits = { minTtlMs, maxTtlMs, negativeTtlMs, maxEntries };
+  return cacheNames(addressLookup(settings), limits, settings.maySearch);
 }
 
 /**
@@ -123,11 +119,11 @@ export function dnsEndpoints(
   context?: { signal?: AbortSignal },
 ) => Promise<{ hostname: string; port: number }[]> {
   const action = "create DNS endpoints";
-  check(action, "name", name, NAME);
+  check(action, "name", name, DOMAIN);
   const checked = readOptions(action, options, { port: PORT, ...DNS_RULES });
   const settings = toLookupSettings(action, checked);
   return discoverEndpoints(
-    toAsciiName(name)!.replace(/\.$/, ""),
+    toAsciiName(name)!,
     checked.port,
     settings,
   );

@@ -6,6 +6,7 @@ import { FAMILIES, knownLocally, type LookupSettings } from "./lookup.ts";
 import { dnsError, type Question, type RecordData } from "./message.ts";
 import { resolveError } from "./name_cache.ts";
 import { type NameServer, queryRecords } from "./query.ts";
+import { fullNames, search } from "./search.ts";
 
 /** Each target takes a socket for each family. */
 const MAX_TARGETS_AT_ONCE = 16;
@@ -23,18 +24,34 @@ export function discoverEndpoints(
   settings: LookupSettings,
 ): (context?: { signal?: AbortSignal }) => Promise<HostPort[]> {
   let last: Addresses = new Map();
+  /** Kept, so that a service with no servers is not taken for another domain's. */
+  let fullName: string | undefined;
+
+  function namesToTry(): string[] {
+    return fullName ? [fullName] : fullNames(name, settings.searchRules());
+  }
+
   return async (context) => {
     const signal = context?.signal ?? new AbortController().signal;
     signal.throwIfAborted();
     try {
-      const refresh = new Refresh(settings, last, signal);
-      const found = await refresh.list(name, port);
-      if (found.length === 0) {
+      const isLocal = port !== undefined && knownLocally(name, settings);
+      const result = await search(
+        isLocal ? [name] : namesToTry(),
+        async (name) => {
+          const refresh = new Refresh(settings, last, signal);
+          const found = await refresh.list(name, port);
+          if (found.length === 0) return undefined;
+          last = refresh.addresses;
+          return found;
+        },
+      );
+      if (!result) {
         const what = port ? "address" : "SRV record that leads to an address";
         throw dnsError("ENOTFOUND", `it has no ${what}`);
       }
-      last = refresh.addresses;
-      return inOrder(found);
+      if (result.isCertain && !isLocal) fullName = result.name;
+      return inOrder(result.found);
     } catch (cause) {
       signal.throwIfAborted();
       throw resolveError(name, showError(cause), Object(cause).code, { cause });
@@ -98,14 +115,16 @@ class Refresh {
     );
   }
 
-  /** Unlike a connect, it waits for both families. It never rejects. */
+  /** Unlike a connect, it waits for both families. A failed query is no error. */
   async #addressesOf(
     name: string,
     servers: readonly NameServer[],
   ): Promise<readonly string[]> {
     const { families } = this.#settings;
     // Some registries put an address where a target's name belongs.
-    const known = isIp(name) ? [name] : knownLocally(name, families)?.addresses;
+    const known = isIp(name)
+      ? [name]
+      : knownLocally(name, this.#settings)?.addresses;
     if (known) {
       this.#hasNews = true;
       return known;

@@ -1,9 +1,11 @@
 import { watchAbort } from "../../../internal/abort.ts";
 import { now } from "../../../internal/clock.ts";
 import { Timer } from "../../../internal/timer.ts";
+import type { Hosts } from "./config_files.ts";
 import { dnsError } from "./message.ts";
 import type { DnsAnswer, Lookup } from "./name_cache.ts";
 import { type NameServer, queryRecords, type RecordSet } from "./query.ts";
+import { fullNames, search, type SearchRules } from "./search.ts";
 
 export type Family = 4 | 6;
 
@@ -12,6 +14,10 @@ export interface LookupSettings {
   nameServers(): readonly NameServer[];
   /** Whether one server may know a name that another says has no address. */
   readonly serversDiffer: boolean;
+  hosts(): Hosts;
+  searchRules(): SearchRules;
+  /** If not, a final dot makes no difference to a name. */
+  readonly maySearch: boolean;
 }
 
 export const FAMILIES = {
@@ -24,18 +30,47 @@ export const FAMILIES = {
 /** Decides where a name's addresses come from. What is known locally comes first. */
 export function addressLookup(settings: LookupSettings): Lookup {
   return async (name, signal) =>
-    knownLocally(name, settings.families) ??
-      await askServers(name, settings, signal);
+    knownLocally(name, settings) ?? await searchServers(name, settings, signal);
 }
 
-/** The hosts file is not read, and a name server need not know this name. */
+/** What `localhost` or the hosts file gives, in the families that are wanted. */
 export function knownLocally(
   name: string,
-  families: readonly Family[],
+  { families, hosts }: LookupSettings,
 ): DnsAnswer | undefined {
-  if (name !== "localhost") return undefined;
-  const addresses = families.map((family) => FAMILIES[family].loopback);
-  return { addresses, ttlMs: Infinity };
+  const bare = name.replace(/\.$/, "");
+  if (bare === "localhost") {
+    const addresses = families.map((family) => FAMILIES[family].loopback);
+    return { addresses, ttlMs: Infinity };
+  }
+  const listed = [...hosts().get(bare) ?? []];
+  const addresses = families.flatMap((family) =>
+    listed.filter((address) => address.includes(":") === (family === 6))
+  );
+  // The file may change at any time, and is cheap to ask again.
+  return addresses.length > 0 ? { addresses, ttlMs: 0 } : undefined;
+}
+
+async function searchServers(
+  name: string,
+  settings: LookupSettings,
+  signal: AbortSignal,
+): Promise<DnsAnswer> {
+  const absences: DnsAnswer[] = [];
+  const names = fullNames(name, settings.searchRules());
+  const result = await search(names, async (name) => {
+    const answer = await askServers(name, settings, signal);
+    if (answer.addresses.length > 0) return answer;
+    absences.push(answer);
+  });
+  if (result?.isCertain) return result.found;
+  if (result) return { ...result.found, isPartial: true };
+  return {
+    addresses: [],
+    ttlMs: Math.min(...absences.map(({ ttlMs }) => ttlMs)),
+    isPartial: absences.some(({ isPartial }) => isPartial),
+    isMissing: absences.every(({ isMissing }) => isMissing),
+  };
 }
 
 /** Asks each server in turn for exactly this name. */

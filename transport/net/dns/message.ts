@@ -62,7 +62,7 @@ const FLAG = {
 };
 const HEADER_BYTES = 12;
 const MAX_LABEL_BYTES = 63;
-const MAX_NAME_LENGTH = 253;
+export const MAX_NAME_LENGTH = 253;
 /** A name has at most 127 labels, each of which may follow a pointer. */
 const MAX_NAME_STEPS = 256;
 const POINTER = 0xc0;

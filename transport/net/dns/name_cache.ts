@@ -2,14 +2,14 @@ import { untilAborted } from "../../../internal/abort.ts";
 import { show, showError } from "../../../internal/text.ts";
 import { nowWithSuspends } from "../../../internal/clock.ts";
 import { isIp, withoutBrackets } from "../ip.ts";
-import { toAsciiName } from "../name.ts";
+import { toAsciiName, toDomain } from "../name.ts";
 import type { Resolve } from "./resolve.ts";
 
 /** What a name server said. With no address, the name has none. */
 export interface DnsAnswer {
   readonly addresses: readonly string[];
   readonly ttlMs: number;
-  /** One family's query failed, or was not waited for. */
+  /** A query failed, or was not waited for: one family's, or a search domain's. */
   readonly isPartial?: boolean;
   /** The name has no record of any type. */
   readonly isMissing?: boolean;
@@ -34,8 +34,16 @@ interface Query {
   callers: number;
 }
 
-/** Remembers answers, and shares a query among its callers. It has no timer. */
-export function cacheNames(lookup: Lookup, limits: CacheLimits): Resolve {
+/**
+ * Remembers answers, and shares a query among its callers. It has no timer.
+ *
+ * @param keepsFinalDot Whether "db." may be another name than "db".
+ */
+export function cacheNames(
+  lookup: Lookup,
+  limits: CacheLimits,
+  keepsFinalDot: boolean,
+): Resolve {
   /** The least recently used comes first. */
   const entries = new Map<
     string,
@@ -97,7 +105,7 @@ export function cacheNames(lookup: Lookup, limits: CacheLimits): Resolve {
     const signal = context?.signal;
     signal?.throwIfAborted();
     if (isIp(hostname)) return [withoutBrackets(hostname)];
-    const name = toAsciiName(hostname.replace(/\.$/, ""));
+    const name = keepsFinalDot ? toAsciiName(hostname) : toDomain(hostname);
     if (!name) throw resolveError(hostname, "it is no host name", "EBADNAME");
     const { addresses, isMissing } = recall(name) ?? await join(name, signal);
     if (addresses.length > 0) return [...addresses];

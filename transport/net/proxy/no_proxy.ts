@@ -1,6 +1,6 @@
 import { type Rule, typed } from "../../../internal/check.ts";
 import { parseIp } from "../ip.ts";
-import { toAsciiName } from "../name.ts";
+import { toDomain } from "../name.ts";
 
 type Matcher = (host: string) => boolean;
 
@@ -38,8 +38,4 @@ function toMatcher(given: string): Matcher | undefined {
 function toBits(address: string): string | undefined {
   return parseIp(address)
     ?.map((byte) => byte.toString(2).padStart(8, "0")).join("");
-}
-
-function toDomain(name: string): string | undefined {
-  return toAsciiName(name.replace(/\.$/, ""));
 }

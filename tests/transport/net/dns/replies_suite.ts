@@ -250,7 +250,11 @@ export function repliesSuite(
     try {
       // Or the queries would go to the real ones.
       assertEquals(new Resolver().getServers(), servers);
-      const resolve = dnsResolver({ family: 4 });
+      const resolve = dnsResolver({
+        family: 4,
+        hostsFile: false,
+        resolvConf: false,
+      });
       const context = { signal: new AbortController().signal };
       assertEquals(await resolve("db.test", context), V4);
       await assertRejects(() => resolve("b.test", context), Error, "NXDOMAIN");
