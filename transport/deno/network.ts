@@ -12,6 +12,7 @@ import { DenoSocket } from "./socket.ts";
 export const DENO_NETWORK: Network<Socket> = {
   // It starts TLS only on sockets that it has opened itself.
   withTls: NODE_NETWORK as unknown as Network<Socket>,
+  lookup: NODE_NETWORK.lookup,
 
   async connect({ hostname, port, keepAlive }, signal) {
     const conn = await connectTcp(hostname, port, signal);

@@ -1,4 +1,5 @@
 import type { HostPort } from "./address.ts";
+import type { Resolve } from "./dns/resolve.ts";
 import type { Observer } from "./observer.ts";
 import type { Socket } from "./socket.ts";
 import type { TlsSettings } from "./tls_rules.ts";
@@ -14,6 +15,8 @@ export interface TcpTarget extends HostPort {
 export interface Network<S extends Socket> {
   connect(target: TcpTarget, signal: AbortSignal): Promise<S>;
   connectUnix?(path: string, signal: AbortSignal): Promise<S>;
+  /** The system's resolver, for where a name cannot be left to `connect`. */
+  readonly lookup?: Resolve;
   /** It throws "Cannot <action>: ..." for what it cannot honour. */
   planTls?(action: string, tls: TlsSettings): StartTls<S>;
   /** The network to use in its place where TLS is needed, if it has none. */

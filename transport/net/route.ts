@@ -13,10 +13,10 @@ export interface RouteOptions {
   /**
    * Finds a name's addresses, in place of the system. Connects rotate over
    * them, and move on from one that fails or is silent. With a proxy it finds
-   * the proxy, which in turn finds the peer.
+   * the proxy, which in turn finds the peer; with `socks4:` it finds both.
    */
   resolve?: Resolve;
-  /** Connects through an HTTP, HTTPS or SOCKS5 proxy. */
+  /** Connects through an HTTP, HTTPS or SOCKS proxy. */
   proxy?: ProxyOptions;
 }
 
@@ -40,8 +40,15 @@ export function planRoute<S extends Socket>(
   const nextAddresses = resolve && !isIp(hostname)
     ? rotateAddresses(hostname, resolve)
     : undefined;
+  const nextPeers = proxy?.needsIpv4
+    ? rotateAddresses(peer.hostname, resolve ?? network.lookup ?? noLookup, {
+      family: 4,
+      neededBy: "a socks4: proxy",
+    })
+    : undefined;
 
   return async (signal, observer) => {
+    const ipv4 = nextPeers && (await nextPeers(signal, observer))[0];
     let start = now();
     async function dial(signal: AbortSignal): Promise<S> {
       if (!nextAddresses) return await connect(hostname, signal);
@@ -53,8 +60,15 @@ export function planRoute<S extends Socket>(
     const reach = (signal: AbortSignal) =>
       secure ? secure(dial, hostname)(signal, undefined) : dial(signal);
     const socket =
-      await (proxy ? openTunnel(proxy, reach, signal) : dial(signal));
+      await (proxy ? openTunnel(proxy, ipv4, reach, signal) : dial(signal));
     observer?.connected(socket.remoteAddress, start);
     return socket;
   };
+}
+
+function noLookup(): never {
+  throw new TypeError(
+    "Cannot connect: a socks4: proxy takes no name, and this runtime cannot " +
+      "look one up; use socks4a:, an IPv4 address or resolve",
+  );
 }

@@ -8,6 +8,7 @@ import type { Network, StartTls, TcpTarget } from "../net/network.ts";
 import { withoutBrackets } from "../net/ip.ts";
 import { openOrClose } from "../net/socket.ts";
 import type { TlsSettings } from "../net/tls_rules.ts";
+import { lookup } from "./dns_lookup.ts";
 import { deferWriteErrors } from "./write_errors.ts";
 import { NodeSocket } from "./socket.ts";
 import { carrierOf, forTls } from "./tls_carrier.ts";
@@ -15,6 +16,7 @@ import { carrierOf, forTls } from "./tls_carrier.ts";
 export const NODE_NETWORK: Network<NodeSocket> = {
   connect,
   connectUnix,
+  lookup,
   planTls,
 };
 

@@ -1,4 +1,3 @@
-import { lookup } from "node:dns/promises";
 import type { Transport } from "../../pool/transport.ts";
 import type { Channel } from "../channel/channel.ts";
 import type { Server } from "../net/server.ts";
@@ -10,12 +9,9 @@ import {
   type UdpHandler,
 } from "../udp/server.ts";
 import { bind } from "./datagram_socket.ts";
+import { lookup } from "./dns_lookup.ts";
 
-const RUNTIME: UdpRuntime = {
-  bind,
-  lookup: async (hostname) =>
-    (await lookup(hostname, { all: true })).map(({ address }) => address),
-};
+const RUNTIME: UdpRuntime = { bind, lookup };
 
 /**
  * A transport of UDP sockets, each on a port of its own. One datagram is one

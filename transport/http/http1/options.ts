@@ -30,7 +30,7 @@ export interface Http1Options extends ResponseLimits {
   /** Finds a name's addresses, in place of the system. */
   resolve?: Resolve;
   /**
-   * An HTTP, HTTPS or SOCKS5 proxy, or `"env"` for the one that `http_proxy`,
+   * An HTTP, HTTPS or SOCKS proxy, or `"env"` for the one that `http_proxy`,
    * `https_proxy`, `all_proxy` and `no_proxy` name.
    */
   proxy?: ProxyOptions | "env";

@@ -10,15 +10,33 @@ export type Resolve = (
   context: { signal: AbortSignal },
 ) => Promise<readonly string[]>;
 
-/** Each call of the result resolves the name, and starts one address further on. */
+/**
+ * Each call of the result resolves the name, and starts one address further on.
+ *
+ * @param only The one family that will do, and what it is that demands it.
+ */
 export function rotateAddresses(
   hostname: string,
   resolve: Resolve,
+  only?: { family: 4 | 6; neededBy: string },
 ): (signal: AbortSignal, observer: Observer | undefined) => Promise<string[]> {
   let ring: string[] = [];
   let turn = 0;
   return async (signal, observer) => {
     const found = await lookUp(hostname, resolve, signal, observer);
+    if (only) {
+      const { family, neededBy } = only;
+      for (const ip of found) {
+        if (ip.includes(":") !== (family === 6)) found.delete(ip);
+      }
+      if (found.size === 0) {
+        throw new Error(
+          `Cannot resolve ${
+            show(hostname)
+          }: it has no IPv${family} address, which ${neededBy} needs`,
+        );
+      }
+    }
     // A name server's own rotation could cancel ours, so a new order is ignored.
     if (ring.length !== found.size || !ring.every((each) => found.has(each))) {
       ring = [...found];

@@ -7,7 +7,7 @@ export class ProxyError extends Error {
   override readonly name = "ProxyError";
   /** Identifies the kind of error, and never changes. */
   readonly code = "ERR_PROXY";
-  /** The HTTP status or SOCKS5 reply code with which the proxy refused. */
+  /** The HTTP status or SOCKS reply code with which the proxy refused. */
   readonly status: number | undefined;
 
   /** Makes the error. */

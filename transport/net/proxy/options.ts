@@ -21,14 +21,15 @@ import { httpConnect } from "./http_connect.ts";
 import { parseIp, withoutBrackets } from "../ip.ts";
 import { toAsciiName } from "../name.ts";
 import { bypasses, NO_PROXY_ENTRY } from "./no_proxy.ts";
+import { socks4Connect } from "./socks4.ts";
 import { socks5Connect } from "./socks5.ts";
 
 /** A proxy to connect through. The environment's variables are never read. */
 export interface ProxyOptions {
   /**
-   * `http://host:port` or `https://host:port` for `CONNECT`, or
-   * `socks5://host:port` (`socks5h:` is the same). It may hold credentials,
-   * percent-encoded.
+   * `http://host:port` or `https://host:port` for `CONNECT`, or the same with
+   * `socks5:`, `socks5h:`, `socks4a:` or `socks4:`. The proxy resolves the peer's
+   * name, except with `socks4:`. It may hold credentials, percent-encoded.
    */
   url: string | URL;
   /** How to speak TLS to an `https://` proxy. The peer's `tls` does not apply. */
@@ -54,7 +55,9 @@ export interface ProxyPlan extends HostPort {
   readonly timeoutMs: number;
   /** Set for a proxy that is itself reached over TLS. */
   readonly planTls: PlanTls | undefined;
-  handshake(socket: Socket): Promise<void>;
+  /** Whether it takes no name, so that `handshake` needs the peer's address. */
+  readonly needsIpv4: boolean;
+  handshake(socket: Socket, ipv4?: string): Promise<void>;
   /** Set for an HTTP proxy, which can also forward a plain request. */
   readonly forwarder: { authorization(): string | undefined } | undefined;
 }
@@ -65,13 +68,16 @@ type PlanTls = <S extends Socket>(
 
 const HTTP = { defaultPort: 80, handshake: httpConnect };
 const SOCKS5 = { defaultPort: 1080, handshake: socks5Connect };
+const SOCKS4 = { defaultPort: 1080, handshake: socks4Connect };
 const SCHEMES: Record<string, typeof HTTP | undefined> = {
   "http:": HTTP,
   "https:": { ...HTTP, defaultPort: 443 },
+  "socks4:": SOCKS4,
+  "socks4a:": SOCKS4,
   "socks5:": SOCKS5,
   "socks5h:": SOCKS5,
 };
-const MAX_SOCKS5_CREDENTIAL_BYTES = 255;
+const MAX_SOCKS_CREDENTIAL_BYTES = 255;
 
 /** `check` would show a password that is a number, so these are checked apart. */
 const SECRET: Rule = { expected: "given", isType: () => true };
@@ -108,14 +114,25 @@ export function planProxy(
           `address to go through a proxy, not ${show(peer.hostname)}`,
       );
     }
-    const target = { host, port: peer.port };
+    const takesOnlyIpv4 = url.protocol === "socks4:";
+    if (takesOnlyIpv4 && host.startsWith("[")) {
+      throw new RangeError(
+        `Cannot ${action}: a socks4: proxy cannot reach the IPv6 address ${host}`,
+      );
+    }
     return {
       hostname,
       port: Number(url.port || scheme.defaultPort),
       timeoutMs,
       planTls,
-      handshake: (socket) => scheme.handshake(socket, target, credentials),
-      forwarder: scheme !== SOCKS5
+      needsIpv4: takesOnlyIpv4 && !parseIp(host),
+      handshake: (socket, ipv4) =>
+        scheme.handshake(
+          socket,
+          { host: ipv4 ?? host, port: peer.port },
+          credentials,
+        ),
+      forwarder: scheme.handshake === httpConnect
         ? {
           authorization: () => credentials && basicAuthorization(credentials),
         }
@@ -159,8 +176,8 @@ function toWireHost(hostname: string): string | undefined {
 
 function parseUrl(action: string, given: unknown) {
   const message = `Cannot ${action}: proxy.url must be an http:, https:, ` +
-    "socks5: or socks5h: URL with a host and no path, and any credentials " +
-    "percent-encoded";
+    "socks4:, socks4a:, socks5: or socks5h: URL with a host and no path, and " +
+    "any credentials percent-encoded";
   if (typeof given !== "string" && !isUrl(given)) {
     throw new TypeError(message);
   }
@@ -184,7 +201,8 @@ function toCredentials(
   url: URL,
   options: ProxyOptions,
 ): Credentials | undefined {
-  const isHttp = SCHEMES[url.protocol] !== SOCKS5;
+  const scheme = SCHEMES[url.protocol]!;
+  const isHttp = scheme.handshake === httpConnect;
   function read(name: "username" | "password"): Uint8Array {
     const must = `Cannot ${action}: proxy.${name} must`;
     const given: unknown = options[name];
@@ -194,11 +212,19 @@ function toCredentials(
     const bytes = given === undefined
       ? percentDecode(url[name])
       : new TextEncoder().encode(given);
-    if (!isHttp && bytes.length > MAX_SOCKS5_CREDENTIAL_BYTES) {
-      throw new RangeError(`${must} be at most 255 bytes for SOCKS5`);
+    if (!isHttp && bytes.length > MAX_SOCKS_CREDENTIAL_BYTES) {
+      throw new RangeError(`${must} be at most 255 bytes for SOCKS`);
     }
     if (isHttp && name === "username" && bytes.includes(":".charCodeAt(0))) {
       throw new RangeError(`${must} hold no colon for an HTTP proxy`);
+    }
+    if (scheme === SOCKS4 && name === "password" && bytes.length > 0) {
+      throw new TypeError(
+        `${must} not be set for SOCKS4, which has only a username`,
+      );
+    }
+    if (scheme === SOCKS4 && bytes.includes(0)) {
+      throw new RangeError(`${must} hold no NUL for SOCKS4`);
     }
     return bytes;
   }

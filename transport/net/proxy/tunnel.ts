@@ -8,6 +8,7 @@ import type { ProxyPlan } from "./options.ts";
 /** Dials a proxy and has it connect to the peer, within the proxy's time-out. */
 export async function openTunnel<S extends Socket>(
   proxy: ProxyPlan,
+  ipv4: string | undefined,
   dial: (signal: AbortSignal) => Promise<S>,
   signal: AbortSignal,
 ): Promise<S> {
@@ -21,7 +22,7 @@ export async function openTunnel<S extends Socket>(
   try {
     return await within(proxy.timeoutMs, late, signal, async (signal) => {
       const socket = await untilAborted(dialing = dial(signal), signal);
-      await untilAborted(proxy.handshake(socket), signal);
+      await untilAborted(proxy.handshake(socket, ipv4), signal);
       return socket;
     });
   } catch (error) {

@@ -199,6 +199,59 @@ Deno.test("noProxy picks the route, and only the host that is dialled is resolve
   }
 });
 
+Deno.test("SOCKS4 is given an IPv4 address, and SOCKS4a a name", async () => {
+  const resolve = () => Promise.resolve(["::1", "127.0.0.7"]);
+  const cases: [string, string, number[], string][] = [
+    ["socks4", "db.test", [127, 0, 0, 7], ""],
+    ["socks4", "127.0.0.9", [127, 0, 0, 9], ""],
+    ["socks4a", "127.0.0.9", [127, 0, 0, 9], ""],
+    ["socks4a", "bücher.test", [0, 0, 0, 1], "xn--bcher-kva.test\0"],
+    ["socks4a", "[::1]", [0, 0, 0, 1], "::1\0"],
+    // As an address, it would leave the proxy waiting for a name.
+    ["socks4a", "0.0.0.9", [0, 0, 0, 1], "0.0.0.9\0"],
+  ];
+  for (const [scheme, hostname, address, name] of cases) {
+    await using socks = startProxy(scheme, [0, 90, 0, 0, 0, 0, 0, 0, ...HELLO]);
+    const proxy = { url: socks.url, username: "ann" };
+    assertEquals(
+      await greeting({ ...PEER, hostname, resolve, proxy }),
+      "hello",
+    );
+    assertEquals(socks.requests, [[
+      4,
+      1,
+      18,
+      52,
+      ...address,
+      ...utf8(`ann\0${name}`),
+    ]]);
+  }
+});
+
+Deno.test("SOCKS4's refusal or broken answer is a ProxyError", async () => {
+  const cases: [number[], RegExp, number?][] = [
+    [[0, 91], /rejected or failed/, 91],
+    [[0, 90, 0], /closed the connection/],
+    [[5, 255], /not SOCKS4/],
+  ];
+  for (const [answer, message, status] of cases) {
+    await using socks = startProxy("socks4a", answer);
+    const error = await failureOf({ ...PEER, proxy: { url: socks.url } });
+    assertInstanceOf(error, ProxyError);
+    assertMatch(error.message, message);
+    assertEquals(error.status, status);
+  }
+});
+
+Deno.test("SOCKS4 is not asked for a peer that has only IPv6", async () => {
+  await using socks = startProxy("socks4");
+  const options = { ...PEER, proxy: { url: socks.url } };
+  assertThrows(() => tcp({ ...options, hostname: "::1" }), RangeError, "IPv6");
+  const resolve = () => Promise.resolve(["::1"]);
+  const error = await failureOf({ ...options, resolve });
+  assertMatch(error.message, /no IPv4 address, which a socks4: proxy needs/);
+});
+
 Deno.test("bad proxy options throw at once, without credentials", () => {
   const url = "http://127.0.0.1:1";
   const cases: [unknown, string][] = [
@@ -217,6 +270,8 @@ Deno.test("bad proxy options throw at once, without credentials", () => {
     [{ url, password: SECRET }, "needs a username"],
     [{ url, username: `ann:${SECRET}` }, "no colon"],
     [{ url: "socks5://[::1]", username: "é".repeat(128) }, "255 bytes"],
+    [{ url: `socks4://ann:${SECRET}@127.0.0.1` }, "only a username"],
+    [{ url: "socks4a://a%00b@127.0.0.1" }, "no NUL"],
     [{ url, pass: SECRET }, "unknown option"],
     [{ url, noProxy: ["127.0.0.0/33"] }, "noProxy"],
     [{ url, noProxy: "db.test" }, "noProxy"],

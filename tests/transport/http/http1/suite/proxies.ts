@@ -150,6 +150,28 @@ export function proxyTests({ test, rig, http1 }: Suite): void {
     assertEquals(asked, "app.test\x00\x50");
   });
 
+  test("SOCKS4 and SOCKS4a carry a request, from options or the environment", async () => {
+    const requests = {
+      socks4: "\x04\x01\x00\x50\x7f\0\0\x01ann\0",
+      socks4a: "\x04\x01\x00\x50\0\0\0\x01ann\0localhost\0",
+    };
+    for (const [scheme, request] of Object.entries(requests)) {
+      const asked: string[] = [];
+      await using proxy = await startRawServer(async (peer, index) => {
+        asked.push(await peer.take(request.length));
+        await peer.write(`\0\x5a${"\0".repeat(6)}`);
+        await echoing()(peer, index);
+      });
+      const url = `${scheme}://ann@${proxy.host}`;
+      using _env = proxyEnv({ all_proxy: url });
+      for (const option of [{ url }, "env" as const]) {
+        await using r = await rig({ transport: { proxy: option } });
+        assertEquals(await r.text("http://localhost/a"), "/a");
+      }
+      assertEquals(asked, [request, request]);
+    }
+  });
+
   test("the environment's proxy is used on request, as no_proxy allows", async () => {
     await using proxy = await startRawServer(echoing());
     await using origin = await startRawServer(echoing());
