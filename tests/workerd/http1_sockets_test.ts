@@ -183,6 +183,8 @@ test("what a Worker cannot set is refused", async (edge, up) => {
   const url = up.origin.replace("http", "https");
   const cases = {
     keepAlive: { keepAlive: true },
+    localAddress: { localAddress: "127.0.0.1" },
+    localPort: { localPort: 20_000 },
     socketPath: { socketPath: "none.sock" },
     'proxy: "env"': { proxy: "env" as const },
     "tls.caCerts": { tls: { caCerts: [ca.cert] } },

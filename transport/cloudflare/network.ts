@@ -33,6 +33,8 @@ export function refuseUnsupported(
     proxy?: unknown;
     keepAlive?: boolean;
     socketPath?: string;
+    localAddress?: string;
+    localPort?: number;
   },
 ): void {
   const { tls, resolve, proxy, keepAlive, socketPath } = options;
@@ -49,6 +51,8 @@ export function refuseUnsupported(
     "proxy.tls.serverName": Object(proxy).tls?.serverName,
     keepAlive,
     socketPath,
+    localAddress: options.localAddress,
+    localPort: options.localPort,
   };
   for (const [name, isSet] of Object.entries(unsupported)) {
     if (isSet) {

@@ -10,8 +10,8 @@ import { CLOUDFLARE_NETWORK, refuseUnsupported } from "./network.ts";
  * that says so.
  *
  * @throws {TypeError | RangeError} If an option is bad or unknown, or is one that
- * a Worker cannot set: `keepAlive`, any of `tls` but `handshakeTimeoutMs`, or
- * `tls` with `resolve` or `proxy`.
+ * a Worker cannot set: `keepAlive`, `localAddress`, `localPort`, any of `tls` but
+ * `handshakeTimeoutMs`, or `tls` with `resolve` or `proxy`.
  */
 export function tcp<In = Uint8Array, Out = In>(
   options: TcpOptions<In, Out>,

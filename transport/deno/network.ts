@@ -14,7 +14,10 @@ export const DENO_NETWORK: Network<Socket> = {
   withTls: NODE_NETWORK as unknown as Network<Socket>,
   lookup: NODE_NETWORK.lookup,
 
-  async connect({ hostname, port, keepAlive }, signal) {
+  async connect(target, signal) {
+    const { hostname, port, keepAlive, localAddress, localPort } = target;
+    // `Deno.connect` cannot bind.
+    if (localAddress || localPort) return NODE_NETWORK.connect(target, signal);
     const conn = await connectTcp(hostname, port, signal);
     try {
       signal.throwIfAborted();

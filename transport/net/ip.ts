@@ -11,6 +11,10 @@ export function isIp(host: string): boolean {
   return parseIp(unzoned) !== undefined;
 }
 
+export function familyOf(ip: string): 4 | 6 {
+  return ip.includes(":") ? 6 : 4;
+}
+
 /** The 4 or 16 bytes of an IP address, or `undefined` for anything else. */
 export function parseIp(host: string): number[] | undefined {
   if (IPV4.test(host)) return host.split(".").map(Number);

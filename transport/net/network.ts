@@ -1,11 +1,12 @@
 import type { HostPort } from "./address.ts";
 import type { Resolve } from "./dns/resolve.ts";
+import type { LocalAddressOptions } from "./local_address.ts";
 import type { Observer } from "./observer.ts";
 import type { Socket } from "./socket.ts";
 import type { TlsSettings } from "./tls_rules.ts";
 
 /** What a runtime needs in order to open a TCP socket. */
-export interface TcpTarget extends HostPort {
+export interface TcpTarget extends HostPort, LocalAddressOptions {
   readonly keepAlive: boolean;
   /** Whether TLS will be started on it. */
   readonly willStartTls: boolean;

@@ -1,7 +1,11 @@
 import { FUNCTION, OBJECT, type Rules } from "../../internal/check.ts";
 import { now } from "../../internal/clock.ts";
 import { connectToAny } from "./failover.ts";
-import { isIp } from "./ip.ts";
+import { familyOf, isIp } from "./ip.ts";
+import {
+  LOCAL_ADDRESS_RULES,
+  type LocalAddressOptions,
+} from "./local_address.ts";
 import type { ProxyOptions, ProxyPlan } from "./proxy/options.ts";
 import { type Resolve, rotateAddresses } from "./dns/resolve.ts";
 import { openTunnel } from "./proxy/tunnel.ts";
@@ -9,7 +13,7 @@ import type { Socket } from "./socket.ts";
 import type { Network, OpenSocket, TcpTarget } from "./network.ts";
 
 /** How to get from a host name to a socket. */
-export interface RouteOptions {
+export interface RouteOptions extends LocalAddressOptions {
   /**
    * Finds a name's addresses, in place of the system. Connects rotate over
    * them, and move on from one that fails or is silent. With a proxy it finds
@@ -23,6 +27,7 @@ export interface RouteOptions {
 export const ROUTE_RULES: Rules<RouteOptions> = {
   resolve: FUNCTION,
   proxy: { ...OBJECT, expected: "an object, such as { url }", isSecret: true },
+  ...LOCAL_ADDRESS_RULES,
 };
 
 /** Gives the way to a socket that leads to the peer, with no TLS to the peer yet. */
@@ -37,8 +42,18 @@ export function planRoute<S extends Socket>(
   const { hostname, port } = proxy ?? peer;
   const connect = (hostname: string, signal: AbortSignal) =>
     network.connect({ ...peer, hostname, port, willStartTls }, signal);
+  const family = peer.localAddress ? familyOf(peer.localAddress) : undefined;
+  if (family && isIp(hostname) && familyOf(hostname) !== family) {
+    throw new RangeError(
+      `Cannot connect to ${hostname}: localAddress is an IPv${family} address`,
+    );
+  }
   const nextAddresses = resolve && !isIp(hostname)
-    ? rotateAddresses(hostname, resolve)
+    ? rotateAddresses(
+      hostname,
+      resolve,
+      family && { family, neededBy: "localAddress" },
+    )
     : undefined;
   const nextPeers = proxy?.needsIpv4
     ? rotateAddresses(peer.hostname, resolve ?? network.lookup ?? noLookup, {

@@ -5,7 +5,7 @@ import process from "node:process";
 import tls from "node:tls";
 import { showError } from "../../internal/text.ts";
 import type { Network, StartTls, TcpTarget } from "../net/network.ts";
-import { withoutBrackets } from "../net/ip.ts";
+import { familyOf, withoutBrackets } from "../net/ip.ts";
 import { openOrClose } from "../net/socket.ts";
 import type { TlsSettings } from "../net/tls_rules.ts";
 import { lookup } from "./dns_lookup.ts";
@@ -26,11 +26,24 @@ async function connect(
 ): Promise<NodeSocket> {
   const { hostname, port, keepAlive } = target;
   const host = withoutBrackets(hostname);
-  const stream = net.connect({ host, port, allowHalfOpen: true });
+  const stream = net.connect({
+    host,
+    port,
+    allowHalfOpen: true,
+    ...bindingOf(target),
+  });
   await whenReady(stream, "connect", signal);
   stream.setNoDelay(true);
   if (keepAlive) stream.setKeepAlive(true);
   return new NodeSocket(deferWriteErrors(stream));
+}
+
+function bindingOf(
+  { localAddress, localPort }: TcpTarget,
+): Partial<net.TcpNetConnectOpts> {
+  if (!localAddress) return localPort ? { localPort } : {};
+  const family = familyOf(localAddress);
+  return { localAddress: withoutBrackets(localAddress), localPort, family };
 }
 
 async function connectUnix(

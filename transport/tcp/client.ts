@@ -57,9 +57,10 @@ export function tcpTransport<In, Out, S extends Socket>(
   const { hostname = "127.0.0.1", port, keepAlive = false } = options;
   const codec = streamCodec(action, options.codec);
   check(action, "port", port, RULES.port);
-  const { tls, resolve, proxy } = options;
+  const { tls, resolve, proxy, localAddress, localPort } = options;
+  const from = { localAddress, localPort };
   const route = planRoute(
-    { hostname, port, resolve, keepAlive, willStartTls: Boolean(tls) },
+    { hostname, port, resolve, keepAlive, willStartTls: Boolean(tls), ...from },
     proxy && planProxy(action, proxy)({ hostname, port }),
     network,
   );

@@ -14,6 +14,10 @@ import {
   type WiretapFormat,
   type WiretapOptions,
 } from "../../net/wiretap.ts";
+import {
+  LOCAL_ADDRESS_RULES,
+  type LocalAddressOptions,
+} from "../../net/local_address.ts";
 import { ROUTE_RULES } from "../../net/route.ts";
 import type { ProxyOptions } from "../../net/proxy/options.ts";
 import type { Resolve } from "../../net/dns/resolve.ts";
@@ -22,7 +26,7 @@ import { UNIX_PATH } from "../../net/unix.ts";
 import { LIMIT_RULES, type ResponseLimits } from "./limits.ts";
 
 /** Options of `http1`. */
-export interface Http1Options extends ResponseLimits {
+export interface Http1Options extends ResponseLimits, LocalAddressOptions {
   /** How to speak TLS for https URLs. The server is always verified. */
   tls?: TlsOptions;
   /** Connects to this Unix socket, whatever the URL's host. */
@@ -69,6 +73,7 @@ const RULES: Rules<Http1Options> = {
   allowHost: BOOLEAN,
   wiretap: WIRETAP,
   onEvent: FUNCTION,
+  ...LOCAL_ADDRESS_RULES,
   ...LIMIT_RULES,
 };
 
@@ -82,7 +87,15 @@ export function toHttp1Options<T extends Http1Options>(
   const options = readOptions(action, given, { ...RULES, ...moreRules });
   const { wiretap, socketPath, tls } = options;
   checkWiretap(action, wiretap, { showSecrets: BOOLEAN });
-  for (const name of ["resolve", "proxy", "keepAlive"] as const) {
+  for (
+    const name of [
+      "resolve",
+      "proxy",
+      "keepAlive",
+      "localAddress",
+      "localPort",
+    ] as const
+  ) {
     if (!socketPath || !options[name]) continue;
     throw new TypeError(`Cannot ${action}: socketPath cannot go with ${name}`);
   }

@@ -57,7 +57,8 @@ export function planOrigins<P extends Socket, S extends Socket>(
   { alpnProtocols, tunnels }: Needs = {},
 ): (origin: string) => Origin {
   const { socketPath, resolve, keepAlive = false } = options;
-  const { wiretap, proxy, allowHost = false } = options;
+  const { wiretap, proxy, allowHost = false, localAddress, localPort } =
+    options;
   const decoders = options.decompress === false ? undefined : runtime.decoders;
   const settings = {
     limits: override(DEFAULT_LIMITS, pickOptions(action, options, LIMIT_RULES)),
@@ -96,7 +97,7 @@ export function planOrigins<P extends Socket, S extends Socket>(
     const dial = <T extends Socket>(network: Network<T>) =>
       socketPath
         ? planUnix(socketPath, network)
-        : planRoute(peer, via, network);
+        : planRoute({ ...peer, localAddress, localPort }, via, network);
     if (isSecure) secure ??= planSecure();
     const open = isSecure
       ? secure!(dial(runtime.secure), hostname)

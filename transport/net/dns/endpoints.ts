@@ -1,6 +1,6 @@
 import { showError } from "../../../internal/text.ts";
 import type { HostPort } from "../address.ts";
-import { isIp } from "../ip.ts";
+import { familyOf, isIp } from "../ip.ts";
 import { toAsciiName } from "../name.ts";
 import { FAMILIES, knownLocally, type LookupSettings } from "./lookup.ts";
 import { dnsError, type Question, type RecordData } from "./message.ts";
@@ -170,9 +170,8 @@ class Refresh {
 
 /** Name servers shuffle their records, and `"failover"` goes by the order. */
 function inOrder(endpoints: Endpoint[]): HostPort[] {
-  const isIpv6 = ({ hostname }: Endpoint) => Number(hostname.includes(":"));
   endpoints.sort((a, b) =>
-    a.priority - b.priority || isIpv6(a) - isIpv6(b) ||
+    a.priority - b.priority || familyOf(a.hostname) - familyOf(b.hostname) ||
     Number(a.hostname > b.hostname) - Number(a.hostname < b.hostname) ||
     a.port - b.port
   );

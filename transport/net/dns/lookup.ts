@@ -1,6 +1,7 @@
 import { watchAbort } from "../../../internal/abort.ts";
 import { now } from "../../../internal/clock.ts";
 import { Timer } from "../../../internal/timer.ts";
+import { familyOf } from "../ip.ts";
 import type { Hosts } from "./config_files.ts";
 import { dnsError } from "./message.ts";
 import type { DnsAnswer, Lookup } from "./name_cache.ts";
@@ -45,7 +46,7 @@ export function knownLocally(
   }
   const listed = [...hosts().get(bare) ?? []];
   const addresses = families.flatMap((family) =>
-    listed.filter((address) => address.includes(":") === (family === 6))
+    listed.filter((address) => familyOf(address) === family)
   );
   // The file may change at any time, and is cheap to ask again.
   return addresses.length > 0 ? { addresses, ttlMs: 0 } : undefined;

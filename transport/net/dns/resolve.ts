@@ -2,7 +2,7 @@ import { untilAborted } from "../../../internal/abort.ts";
 import { show } from "../../../internal/text.ts";
 import { now } from "../../../internal/clock.ts";
 import type { Observer } from "../observer.ts";
-import { isIp, withoutBrackets } from "../ip.ts";
+import { familyOf, isIp, withoutBrackets } from "../ip.ts";
 
 /** Gives the IP addresses of a host name, at least one. `dnsResolver` makes one. */
 export type Resolve = (
@@ -27,7 +27,7 @@ export function rotateAddresses(
     if (only) {
       const { family, neededBy } = only;
       for (const ip of found) {
-        if (ip.includes(":") !== (family === 6)) found.delete(ip);
+        if (familyOf(ip) !== family) found.delete(ip);
       }
       if (found.size === 0) {
         throw new Error(

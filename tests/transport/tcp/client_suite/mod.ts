@@ -5,6 +5,7 @@ import { flowTests } from "./flow.ts";
 import { foreignTests } from "./foreign.ts";
 import { framingTests } from "./framing.ts";
 import { heartbeatTests } from "./heartbeats.ts";
+import { localAddressTests } from "./local_address.ts";
 import { observingTests } from "./observing.ts";
 import { pairingTests } from "./pairing.ts";
 import { pushTests } from "./pushes.ts";
@@ -20,6 +21,7 @@ export function tcpSuite(runtime: string, tcp: Tcp): void {
     test: (name, fn) => Deno.test(`${runtime} tcp: ${name}`, fn),
   };
   connectingTests(suite);
+  localAddressTests(suite);
   exchangeTests(suite);
   framingTests(suite);
   foreignTests(suite);

@@ -1,5 +1,6 @@
 import { decodingTests } from "./decoding.ts";
 import { expectTests } from "./expect.ts";
+import { localAddressTests } from "./local_address.ts";
 import { observingTests } from "./observing.ts";
 import { optionTests } from "./options.ts";
 import { proxyTests } from "./proxies.ts";
@@ -28,6 +29,7 @@ export function http1Suite(runtime: string, http1: Http1): void {
   decodingTests(suite);
   safetyTests(suite);
   routeTests(suite);
+  localAddressTests(suite);
   proxyTests(suite);
   observingTests(suite);
   optionTests(suite);
