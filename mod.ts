@@ -6,6 +6,7 @@
  */
 
 export * from "./pool/mod.ts";
+export { connect, type ConnectOptions } from "./pool/connect.ts";
 
 export type {
   Channel,

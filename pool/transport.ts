@@ -97,13 +97,16 @@ const TRANSPORT = withMethods(
   "close",
 );
 
-export function checkTransport<C>(transport: Transport<C>): void {
-  check("create pool", "transport", transport, TRANSPORT);
+export function checkTransport<C>(
+  transport: Transport<C>,
+  action = "create pool",
+): void {
+  check(action, "transport", transport, TRANSPORT);
   if (transport.capacity !== undefined) {
-    check("create pool", "transport.capacity", transport.capacity, limit(1));
+    check(action, "transport.capacity", transport.capacity, limit(1));
   }
   for (const name of ["isReusable", "survives"] as const) {
     if (transport[name] === undefined) continue;
-    check("create pool", `transport.${name}`, transport[name], FUNCTION);
+    check(action, `transport.${name}`, transport[name], FUNCTION);
   }
 }

@@ -7,6 +7,7 @@ const SUITES = [
   "tcp",
   "tls",
   "dns",
+  "connect",
   "unix",
   "udp",
   "serve",

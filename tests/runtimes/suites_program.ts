@@ -13,6 +13,7 @@ import {
   udp,
   unix,
 } from "../../transport/node/mod.ts";
+import { connectSuite } from "../transport/net/connect_suite.ts";
 import { http1Suite } from "../transport/http/http1/suite/mod.ts";
 import { http2Suite } from "../transport/http/http2/suite/mod.ts";
 import { httpSuite } from "../transport/http/suite/mod.ts";
@@ -34,6 +35,7 @@ const suites: Record<string, () => void> = {
     endpointsSuite(runtime, dnsEndpoints);
     namesSuite(runtime, { dnsEndpoints, dnsResolver });
   },
+  connect: () => connectSuite(runtime, { tcp, udp, unix, http1, serveUdp }),
   unix: () => unixSuite(runtime, unix),
   udp: () => udpSuite(runtime, { udp, serveUdp }),
   serve: () => serveSuite(runtime, { serveTcp, tcp, unix }),
