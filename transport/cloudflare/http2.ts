@@ -1,7 +1,7 @@
 import type { Http2Options } from "../http/http2/options.ts";
 import { ACTION, http2Transport } from "../http/http2/transport.ts";
 import type { HttpTransport } from "../http/transport.ts";
-import { workerRuntime } from "./http1.ts";
+import { workerRuntime } from "./http_runtime.ts";
 import { refuseUnsupported } from "./network.ts";
 
 /**

@@ -65,9 +65,10 @@ export class Outbox {
 
   async write(bytes: Uint8Array): Promise<void> {
     this.isWriting = true;
-    for (let count; bytes.length > 0; bytes = bytes.subarray(count)) {
-      count = await this.#socket.write(bytes);
+    while (bytes.length > 0) {
+      const count = await this.#socket.write(bytes);
       this.#events.tap?.(bytes.subarray(0, count));
+      bytes = bytes.subarray(count);
     }
     this.isWriting = false;
   }

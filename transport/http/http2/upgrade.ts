@@ -34,9 +34,10 @@ export async function upgrade(
   }
 
   let request = toRequest(settings);
-  for (let count; request.length > 0; request = request.subarray(count)) {
-    count = await socket.write(request);
+  while (request.length > 0) {
+    const count = await socket.write(request);
     observer?.traffic("write", request.subarray(0, count));
+    request = request.subarray(count);
   }
   let input: Uint8Array | undefined = new Uint8Array(0);
   while (SWITCHING.startsWith(latin1(input.subarray(0, SWITCHING.length)))) {

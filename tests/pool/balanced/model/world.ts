@@ -134,7 +134,7 @@ export class World {
   }
 
   release(): void {
-    this.dice.pick(...this.holding)?.finish!();
+    this.dice.pick(...this.holding)?.finish?.();
   }
 
   abort(): void {

@@ -1,6 +1,6 @@
 import { assertEquals, assertRejects } from "@std/assert";
 import { Buffer } from "node:buffer";
-import { type HttpHandler } from "../../../support/http_server.ts";
+import type { HttpHandler } from "../../../support/http_server.ts";
 import {
   LARGE,
   ok,
