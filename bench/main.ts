@@ -4,6 +4,7 @@ import { drawChart } from "./chart.ts";
 import * as growth from "./suites/growth.ts";
 import * as http from "./suites/http.ts";
 import * as http1 from "./suites/http1.ts";
+import * as http2 from "./suites/http2.ts";
 import * as load from "./suites/load.ts";
 import * as outage from "./suites/outage.ts";
 import * as pool from "./suites/pool.ts";
@@ -20,6 +21,7 @@ const SUITES: Record<string, () => Promise<void>> = {
   ...postgres,
   ...http,
   ...http1,
+  ...http2,
   ...telemetry,
   ...load,
   ...outage,

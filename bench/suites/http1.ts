@@ -1,7 +1,7 @@
 import { createAuthority } from "../../tests/support/certificates.ts";
 import { startNginx } from "../../tests/support/nginx.ts";
 import { noteForChart } from "../chart.ts";
-import type { Setup } from "../contenders/http1.ts";
+import type { Setup } from "../contenders/http_workloads.ts";
 import {
   alternate,
   printTable,
