@@ -60,6 +60,7 @@ export {
 } from "./transport/codec/delimited.ts";
 export { json } from "./transport/codec/json.ts";
 export { mapCodec, type MessageMapping } from "./transport/codec/map_codec.ts";
+export type { LocalAddressOptions } from "./transport/net/local_address.ts";
 export type { RouteOptions } from "./transport/net/route.ts";
 export { ProxyError } from "./transport/net/proxy/error.ts";
 export type { ProxyOptions } from "./transport/net/proxy/options.ts";

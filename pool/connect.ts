@@ -61,7 +61,7 @@ export async function connect<C>(
   // A transport may leave that to its pool, as UDP does.
   timer.keepAlive(true);
   // With no pool to tell, a connection's death shows in its next use.
-  const context = { signal: controller.signal, evict() {} };
+  const context = { signal: controller.signal, evict() {}, setCapacity() {} };
   const opening = (async () => await transport.connect(context))();
   try {
     const connection = await untilAborted(opening, controller.signal);

@@ -98,6 +98,17 @@ export function connectSuite(
     }
   });
 
+  test("a transport that is made for sharing may call setCapacity", async () => {
+    const connection = await connect({
+      connect({ setCapacity }) {
+        setCapacity(8);
+        return "open";
+      },
+      close() {},
+    });
+    assertEquals(connection, "open");
+  });
+
   test("an abort closes a socket that is in its handshake", async () => {
     await using mute = await startMuteServer();
     const controller = new AbortController();
