@@ -10,17 +10,19 @@ export const encoder: TextEncoder = new TextEncoder();
  * out twice.
  */
 export class Slab {
-  #bytes = new Uint8Array(0);
-  #used = 0;
+  #buffer = new ArrayBuffer(0);
+  #left = 0;
 
   /** `length` zeroed bytes. */
   take(length: number): Uint8Array {
     if (length > SLAB_BYTES / 4) return new Uint8Array(length);
-    if (this.#used + length > this.#bytes.length) {
-      this.#bytes = new Uint8Array(SLAB_BYTES);
-      this.#used = 0;
+    if (length >= this.#left) {
+      this.#buffer = new ArrayBuffer(this.#left = SLAB_BYTES);
     }
-    return this.#bytes.subarray(this.#used, this.#used += length);
+    const start = SLAB_BYTES - this.#left;
+    this.#left -= length;
+    // Quicker than `subarray`, which looks up a species.
+    return new Uint8Array(this.#buffer, start, length);
   }
 }
 

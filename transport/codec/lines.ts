@@ -94,8 +94,7 @@ function framing(
     },
 
     decode(bytes: Uint8Array, seen: number): Decoded<string> | undefined {
-      const short = bytes.length <= SHORT_TO_DECODE &&
-        decodeShort(bytes, maxLength);
+      const short = seen <= SHORT_TO_DECODE && decodeShort(bytes, maxLength);
       if (short) return short;
       const lf = bytes.indexOf(LF, seen);
       let end = lf < 0 ? bytes.length : lf;
@@ -129,17 +128,18 @@ function encodeShort(
   return bytes;
 }
 
-/** The first line, if it is whole, ASCII and at most `maxLength` bytes. */
+/** The first line, if it is whole, short, ASCII and at most `maxLength` bytes. */
 function decodeShort(
   bytes: Uint8Array,
   maxLength: number,
 ): Decoded<string> | undefined {
+  const most = Math.min(bytes.length, SHORT_TO_DECODE);
+  let lf = 0;
+  while (lf < most && bytes[lf] !== LF && bytes[lf]! < 128) lf++;
+  if (lf === most || bytes[lf] !== LF) return undefined;
+  const end = lf > 0 && bytes[lf - 1] === CR ? lf - 1 : lf;
+  if (end > maxLength) return undefined;
   let message = "";
-  for (let i = 0; i < bytes.length && i <= maxLength; i++) {
-    const byte = bytes[i]!;
-    if (byte === LF) return { message, length: i + 1 };
-    if (byte === CR && bytes[i + 1] === LF) return { message, length: i + 2 };
-    if (byte > 127) break;
-    message += String.fromCharCode(byte);
-  }
+  for (let i = 0; i < end; i++) message += String.fromCharCode(bytes[i]!);
+  return { message, length: lf + 1 };
 }
