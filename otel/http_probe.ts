@@ -12,10 +12,13 @@ export function httpProbe(
 ): Omit<HttpProbe, "poolTelemetry"> {
   const timelines = new ConnectTimelines();
   return {
-    watchTransport: (transportFor) => (origin) => {
-      const transport = transportFor(origin);
+    watchTransport: (transportFor) => (target) => {
+      const transport = transportFor(target);
       checkTransport(transport);
-      const peer = { ...serverOf(new URL(origin)), transport: "tcp" } as const;
+      // All the endpoints of an origin count as that origin.
+      const url = new URL(target);
+      const { origin } = url;
+      const peer = { ...serverOf(url), transport: "tcp" } as const;
       return {
         capacity: transport.capacity,
         async connect(context) {

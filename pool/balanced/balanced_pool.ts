@@ -31,6 +31,7 @@ import {
   toPolicy,
 } from "./options.ts";
 import { TotalCap } from "./total_cap.ts";
+import { AVOID } from "./turns.ts";
 import { warmUp } from "./warmup.ts";
 
 /** A lease that says which endpoint its connection leads to. */
@@ -187,15 +188,16 @@ export class BalancedPool<K, C> implements AsyncDisposable {
   }
 
   #acquire(
-    options: AcquireOptions | undefined,
+    options: AcquireOptions & { [AVOID]?: readonly K[] } | undefined,
     priority: number | undefined,
   ): Promise<EndpointLease<K, C>> {
     const balancer = this.#balancer;
     const signal = options?.signal;
     const timeoutMs = options?.timeoutMs;
+    const tried = options?.[AVOID];
     let lease = balancer.supervisor
-      ? balancer.acquireSupervised(signal, timeoutMs, priority)
-      : balancer.acquire(signal, timeoutMs, priority);
+      ? balancer.acquireSupervised(signal, timeoutMs, priority, tried)
+      : balancer.acquire(signal, timeoutMs, priority, tried);
     if (this.#mayPrepare) lease = this.#prepare(lease, options);
     return lease as Promise<EndpointLease<K, C>>;
   }

@@ -23,6 +23,7 @@ import { EndpointFactory } from "./factory.ts";
 import type { Policy } from "./options.ts";
 import { Provider } from "./provider.ts";
 import { Roster } from "./roster.ts";
+import { Turns } from "./turns.ts";
 
 /**
  * Holds the one queue of a `BalancedPool`. Endpoints serve it by themselves as
@@ -36,6 +37,8 @@ export class Balancer {
   readonly settings: Settings;
   readonly #steps = new Steps((time) => this.#dispatch(time), undefined);
   readonly #queue: Queue;
+  readonly #blueprint: Blueprint<unknown, unknown>;
+  readonly #turns: Turns;
   readonly #chooser: Chooser;
   readonly #provider: Provider;
   readonly #admission: Admission;
@@ -53,6 +56,7 @@ export class Balancer {
   ) {
     const steps = this.#steps;
     this.settings = settings;
+    this.#blueprint = blueprint;
     this.#origins = new Origins(settings);
     const queue = this.#queue = new Queue(
       settings.queueOrder === "adaptive",
@@ -60,6 +64,7 @@ export class Balancer {
       (waiter) => admission.cancel(waiter, waiter.signal!.reason),
     );
     const roster = this.roster = new Roster(policy.strategy === "failover");
+    const turns = this.#turns = new Turns(queue, roster);
     const census = new RosterCensus(roster, queue, cap?.max ?? Infinity);
     const reporter = this.reporter = new Reporter(settings, census, undefined);
     const chooser = this.#chooser = new Chooser(policy.strategy, roster, cap);
@@ -67,6 +72,7 @@ export class Balancer {
       settings,
       queue,
       roster,
+      turns,
       chooser,
       cap,
     );
@@ -89,7 +95,8 @@ export class Balancer {
       hasAlternative: () =>
         policy.strategy !== "failover" && roster.listed.length > 1,
       hasSound: () => roster.hasSound,
-      mayServe: (endpoint) => roster.mayServe(endpoint),
+      hasWaiter: (endpoint) => turns.hasAny(endpoint),
+      nextWaiter: (endpoint, time) => turns.next(endpoint, time),
       onRest: (endpoint) => this.#rested(endpoint),
       onStray: (endpoint) => this.directory.countStray(endpoint),
     };
@@ -110,22 +117,24 @@ export class Balancer {
     );
   }
 
+  /** `tried` has the keys of the endpoints that have failed a retry, each once. */
   acquire(
     signal: AbortSignal | undefined,
     timeoutMs = this.settings.acquireTimeoutMs,
     priority = 0,
+    tried?: readonly unknown[],
     onWait?: OnWait<Lease<unknown>>,
   ): Promise<Lease<unknown>> {
     this.checkMayAsk(signal);
     if (this.#steps.isRunning) {
       return Promise.resolve().then(() =>
-        this.acquire(signal, timeoutMs, priority, onWait)
+        this.acquire(signal, timeoutMs, priority, tried, onWait)
       );
     }
     if (this.directory.hasNews) this.#steps.run();
     const time = now();
     const origin = this.#origins.forLease();
-    const lease = this.#provider.leaseAtOnce(origin, time);
+    const lease = tried ? undefined : this.#provider.leaseAtOnce(origin, time);
     if (lease && !signal) return Promise.resolve(lease);
     // Looking for an idle connection may have run the user's code.
     if (!lease) this.checkMayAsk(signal);
@@ -134,6 +143,8 @@ export class Balancer {
       signal,
       lease ? origin : origin ?? this.#origins.forWait(time),
     );
+    const ids = tried?.map((key) => this.#blueprint.identify(key));
+    if (ids) this.#turns.addRetry(waiter, ids);
     if (lease) this.#queue.handOver(waiter, lease);
     else this.#admission.join(waiter, priority, timeoutMs, onWait);
     return waiter.promise;
@@ -144,6 +155,7 @@ export class Balancer {
     signal: AbortSignal | undefined,
     timeoutMs = this.settings.acquireTimeoutMs,
     priority = 0,
+    tried?: readonly unknown[],
   ): Promise<Lease<unknown>> {
     const supervisor = this.supervisor!;
     const { discovery } = this.directory;
@@ -155,7 +167,7 @@ export class Balancer {
     }
     return await supervisor.acquire(
       signal,
-      (onWait) => this.acquire(undefined, timeoutMs, priority, onWait),
+      (onWait) => this.acquire(undefined, timeoutMs, priority, tried, onWait),
     );
   }
 

@@ -11,6 +11,7 @@ import type { PoolWatcher } from "../reporting/telemetry.ts";
 import { type Hold, type Slot, STANDSTILL_MS } from "../slots.ts";
 import type { Demand, Waiters } from "../waiting/demand.ts";
 import type { Queue } from "../waiting/queue.ts";
+import type { Waiter } from "../waiting/waiter.ts";
 import { type Finding, findingOf } from "./finding.ts";
 import { Health } from "./health.ts";
 import { Load } from "./load.ts";
@@ -28,7 +29,8 @@ export interface Front {
   isJoining(): boolean;
   hasAlternative(): boolean;
   hasSound(): boolean;
-  mayServe(endpoint: Endpoint): boolean;
+  hasWaiter(endpoint: Endpoint): boolean;
+  nextWaiter(endpoint: Endpoint, time: number): Waiter | undefined;
   onRest(endpoint: Endpoint): void;
   onStray(endpoint: Endpoint): void;
 }
@@ -206,14 +208,14 @@ export class Endpoint implements Candidate<Endpoint> {
 
   #backend(front: Front): Backend {
     const { queue } = front;
-    const mayServe = () => queue.size > 0 && front.mayServe(this);
+    const mayServe = () => front.hasWaiter(this);
     const claimed = () =>
       Math.min(this.claims, this.#underWay) + (this.#isAsked ? 1 : 0);
     const waiters: Waiters = {
       get size() {
         return mayServe() ? queue.size : 0;
       },
-      next: (time) => mayServe() ? queue.next(time) : undefined,
+      next: (time) => front.nextWaiter(this, time),
       remove: (waiter) => {
         this.#isAsked = false;
         queue.remove(waiter);

@@ -5,6 +5,7 @@ import type { Supply } from "../waiting/admission.ts";
 import type { Chooser } from "./chooser.ts";
 import type { Endpoint } from "./endpoint.ts";
 import type { Roster } from "./roster.ts";
+import type { Turns } from "./turns.ts";
 
 /**
  * Sees that a connect or check is under way for each waiter, as far as there is
@@ -16,6 +17,7 @@ export class Provider implements Supply {
   readonly #settings: Settings;
   readonly #queue: { readonly size: number };
   readonly #roster: Roster;
+  readonly #turns: Turns;
   readonly #chooser: Chooser;
   readonly #cap: Cap | undefined;
   readonly #claimants = new Set<Endpoint>();
@@ -30,12 +32,14 @@ export class Provider implements Supply {
     settings: Settings,
     queue: { readonly size: number },
     roster: Roster,
+    turns: Turns,
     chooser: Chooser,
     cap: Cap | undefined,
   ) {
     this.#settings = settings;
     this.#queue = queue;
     this.#roster = roster;
+    this.#turns = turns;
     this.#chooser = chooser;
     this.#cap = cap;
   }
@@ -109,11 +113,21 @@ export class Provider implements Supply {
     let chosen = this.#chosen;
     this.#chosen = undefined;
     if (chosen && !chooser.has(chosen)) chosen = undefined;
+    let passed: Endpoint[] | undefined;
     while (this.unprovided > 0 && (chosen ??= chooser.choose(time))) {
-      this.#ask(chosen);
+      if (this.#isUnwanted(chosen)) {
+        chooser.exclude(chosen);
+        (passed ??= []).push(chosen);
+      } else this.#ask(chosen);
       chosen = undefined;
     }
-    const heir = this.unprovided > 0 && chooser.chooseHeir(true, time);
+    // They have room, for the next caller who is no retry.
+    passed?.forEach((endpoint) => chooser.refile(endpoint));
+    if (this.#turns.hasRetries) this.#askStandbys();
+    let heir: Endpoint | false | undefined;
+    do heir = this.unprovided > 0 && chooser.chooseHeir(true, time); while (
+      heir && this.#isUnwanted(heir)
+    );
     if (heir) this.#ask(heir);
     if (this.#queue.size > 0 || this.#claims === 0) return;
     for (const endpoint of this.#claimants) this.#setClaims(endpoint, 0);
@@ -122,11 +136,27 @@ export class Provider implements Supply {
   /** An endpoint has ended a change. */
   review(endpoint: Endpoint): void {
     if (endpoint.claims > 0) {
-      const most = this.#roster.mayServe(endpoint) ? endpoint.prospects : 0;
+      const mayServe = this.#turns.hasRetries
+        ? this.#turns.hasAny(endpoint)
+        : this.#roster.mayServe(endpoint);
+      const most = mayServe ? endpoint.prospects : 0;
       this.#setClaims(endpoint, Math.min(endpoint.claims, most));
     } else endpoint.weigh();
     if (endpoint.isConnecting) this.#connecting.add(endpoint);
     else if (this.#connecting.size > 0) this.#connecting.delete(endpoint);
+  }
+
+  /** Whether all who wait are retries that keep away from it. */
+  #isUnwanted(endpoint: Endpoint): boolean {
+    return this.#turns.hasRetries && !this.#turns.hasAny(endpoint);
+  }
+
+  /** One connect at a time, since the others who wait may be the primary's. */
+  #askStandbys(): void {
+    for (const endpoint of this.#roster.standbys) {
+      const isNeeded = endpoint.claims === 0 && this.#turns.hasAny(endpoint);
+      if (isNeeded) this.#ask(endpoint);
+    }
   }
 
   #ask(endpoint: Endpoint): void {

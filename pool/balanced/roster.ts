@@ -55,6 +55,23 @@ export class Roster {
       endpoint.leases < weight * endpoint.maxLeases;
   }
 
+  /** Whether it may have a caller whom the endpoints with the ids `tried` have failed. */
+  mayRetry(endpoint: Endpoint, tried: readonly unknown[]): boolean {
+    const isSound = (each?: Endpoint) => this.#standings.get(each!)?.isSound;
+    const failed = tried.map((id) => this.find(id)).filter(isSound);
+    if (failed.length === this.#sound) return this.mayServe(endpoint);
+    const isFit = (each: Endpoint) => isSound(each) && !failed.includes(each);
+    if (!isFit(endpoint) || !endpoint.isSound) return false;
+    return endpoint.rank > this.#lastRank
+      ? endpoint === this.#listed.find(isFit)
+      : this.mayServe(endpoint);
+  }
+
+  /** Those that serve only retries, and so are not among a strategy's candidates. */
+  get standbys(): readonly Endpoint[] {
+    return this.#listed.slice(this.#lastRank + 1);
+  }
+
   /** Takes a new list. Gives those that have come, and those that have gone. */
   replace(byId: Map<unknown, Endpoint>): [Endpoint[], Endpoint[]] {
     const listed = [...byId.values()];

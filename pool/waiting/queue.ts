@@ -41,9 +41,19 @@ export class Queue {
     if (this.size === 0) return undefined;
     let level = this.#levels[0]!;
     if (level.waiters.size === 0) level = this.#levels[1]!;
-    const isNewestFirst = this.#isAdaptive && level !== this.overdue &&
-      time - level.busySince >= STANDING_MS;
-    return isNewestFirst ? level.waiters.last : level.waiters.first;
+    const { waiters } = level;
+    return this.#isNewestFirst(level, time) ? waiters.last : waiters.first;
+  }
+
+  /** `next`, and those behind it. */
+  *inOrder(time: number): Generator<Waiter> {
+    for (const level of this.#levels) {
+      const isBackwards = this.#isNewestFirst(level, time);
+      let waiter = isBackwards ? level.waiters.last : level.waiters.first;
+      for (; waiter; waiter = isBackwards ? waiter.previous : waiter.next) {
+        yield waiter;
+      }
+    }
   }
 
   add(waiter: Waiter, priority: number, timeoutMs: number): void {
@@ -82,6 +92,11 @@ export class Queue {
   handOver(caller: Waiter, lease: Lease<unknown>): void {
     if (!caller.signal && this.#handovers === 0) caller.resolve(lease);
     else this.#handOverLater(caller, lease);
+  }
+
+  #isNewestFirst(level: Level, time: number): boolean {
+    return this.#isAdaptive && level !== this.overdue &&
+      time - level.busySince >= STANDING_MS;
   }
 
   #enter(waiter: Waiter, priority: number, ms: number, time: number): void {

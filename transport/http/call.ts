@@ -9,6 +9,9 @@ import type { PoolMap } from "../../pool/keyed/pool_map.ts";
 import { callListener } from "../../internal/listener.ts";
 import { now } from "../../internal/clock.ts";
 import { FrameError } from "../codec/codec.ts";
+import { openStream } from "./adapter.ts";
+import { Route } from "./endpoints/route.ts";
+import type { Service } from "./endpoints/service.ts";
 import { type CallContext, Exchange, type Failure } from "./exchange.ts";
 import type { HttpHooks } from "./hooks.ts";
 import { Interrupt } from "./interrupt.ts";
@@ -42,6 +45,8 @@ const PROMPT_RESENDS = 16;
 /** What all the calls of one client share. */
 export interface ClientContext {
   readonly pools: PoolMap<string, HttpConnection>;
+  /** Takes the place of one origin's pool. */
+  readonly service: Service | undefined;
   /** Those of an origin's pool. It is slow, and calls `optionsFor`. */
   settingsOf(origin: string): Settings;
   /** Whether a `ConnectError` is a network error, and not a fault of the set-up. */
@@ -63,6 +68,7 @@ export class Call implements CallContext {
   readonly policy: Policy;
   signal: AbortSignal | undefined;
   readonly timers: TimerCache;
+  route: Route | undefined;
   readonly #client: ClientContext;
   readonly #priority: number | undefined;
   /** The caller's own, whose abort is no failure. */
@@ -111,6 +117,7 @@ export class Call implements CallContext {
       if (onRequest) await this.#wait(onRequest(this.request));
       for (;;) {
         const attempt = await this.#attempt();
+        if (this.#movesOn(attempt)) continue;
         if (onResponse && "response" in attempt) {
           await this.#wait(onResponse(attempt.response, this.request));
         }
@@ -136,6 +143,7 @@ export class Call implements CallContext {
       }
     } catch (error) {
       this.#interrupt?.end();
+      this.route?.excuse();
       this.#exchange?.fail(error);
       this.#watcher?.redirectDecided({ error });
       cancelUnsent(this.request.body, error);
@@ -173,6 +181,11 @@ export class Call implements CallContext {
       this.#givenSignal,
     );
     this.#watcher = watcher;
+    const { pools, service } = this.#client;
+    const { origin } = request.url;
+    const route = this.route = origin === service?.origin
+      ? this.route ?? new Route(service)
+      : undefined;
     let lease: Lease<HttpConnection>;
     try {
       const timeoutMs = this.#outage?.leftMs ?? this.policy.acquireTimeoutMs;
@@ -181,7 +194,7 @@ export class Call implements CallContext {
       const options = signal || timeoutMs !== undefined || priority
         ? { signal, timeoutMs, priority }
         : undefined;
-      lease = await this.#client.pools.acquire(request.url.origin, options);
+      lease = await (route?.acquire(options) ?? pools.acquire(origin, options));
     } catch (error) {
       watcher?.ended({ error }, 0);
       const isLate = error instanceof AcquireTimeoutError && !error.cause &&
@@ -195,7 +208,11 @@ export class Call implements CallContext {
       };
     }
     const { connection } = lease;
-    const exchange = this.#exchange = new Exchange(lease, this);
+    const stream = openStream(
+      connection,
+      route?.take(lease, request) ?? request,
+    );
+    const exchange = this.#exchange = new Exchange(lease, this, stream);
     if (watcher) {
       watcher.leased(connection);
       exchange.whenOver((failure) =>
@@ -204,15 +221,18 @@ export class Call implements CallContext {
     }
     signal?.throwIfAborted();
     this.#interrupt?.noteSent();
+    // One endpoint's broken socket says nothing of another's.
+    const needsNewSocket = this.#needsNewSocket && (route?.isRepeat ?? true);
     const sending = watcher
-      ? watcher.sending(() => exchange.send(this.#needsNewSocket))
-      : exchange.send(this.#needsNewSocket);
+      ? watcher.sending(() => exchange.send(needsNewSocket))
+      : exchange.send(needsNewSocket);
     this.#needsNewSocket = false;
     let source: ResponseParts;
     try {
       source = await sending;
     } catch (error) {
       if (exchange.failure) throw exchange.failure.error;
+      if (route && stream.stageOf(error) === "refused") route.refused();
       exchange.fail(error);
       // The server has answered, though in a way that cannot be read.
       if (Object(error).cause instanceof FrameError) throw error;
@@ -221,13 +241,21 @@ export class Call implements CallContext {
       this.#needsNewSocket = true;
       return { error, failure: stage };
     }
+    route?.responded(source.status);
     const { retry, redirect } = this.policy;
     const mayRedirect = mayFollow(redirect, source.status);
     watcher?.responded(source, mayRedirect);
     // A body that nobody may want must not hold up or fail the call.
     const mayBeLeft = mayRedirect || retry.statuses.includes(source.status) ||
       source.status === MISDIRECTED;
-    const body = await takeOver(source, exchange, !mayBeLeft);
+    let body: BodyInit | null;
+    try {
+      body = await takeOver(source, exchange, !mayBeLeft);
+    } catch (error) {
+      // Here, so that its endpoint is not excused as for a hook's throw.
+      exchange.fail(error);
+      throw error;
+    }
     return {
       response: toResponse(source, body, request.url, this.#redirects > 0),
     };
@@ -279,6 +307,15 @@ export class Call implements CallContext {
     return true;
   }
 
+  /** A connect that the pool does not see has failed. That uses up no `retry`. */
+  #movesOn(attempt: Attempt): boolean {
+    if (!this.route || !("error" in attempt)) return false;
+    const mayMove = attempt.failure === "unsent" &&
+      isReplayable(this.request.body) && this.route.movesOn();
+    if (mayMove) this.#reconnects++;
+    return mayMove;
+  }
+
   /** RFC 9110, 15.5.20: any method may be tried again on another connection. */
   #misdirected(attempt: Attempt): Promise<true> | undefined {
     if ("error" in attempt || attempt.response.status !== MISDIRECTED) return;
@@ -324,7 +361,8 @@ export class Call implements CallContext {
       this.request,
       attempt.response,
     );
-    return to && this.#follow(to, attempt.response);
+    return to &&
+      this.#follow(this.route?.toService(to) ?? to, attempt.response);
   }
 
   async #follow(to: URL, response: Response): Promise<boolean> {
@@ -338,6 +376,7 @@ export class Call implements CallContext {
     this.#watcher?.redirectDecided();
     await this.#wait(onRedirect?.(this.request, response));
     await this.#exchange?.leave();
+    this.route = undefined;
     return true;
   }
 

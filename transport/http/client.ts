@@ -7,16 +7,18 @@ import {
   toSettings,
 } from "../../pool/options.ts";
 import { POOL_MAP_RULES, PoolMap } from "../../pool/keyed/pool_map.ts";
-import type { PoolStats } from "../../pool/reporting/stats.ts";
+import { addStats, type PoolStats } from "../../pool/reporting/stats.ts";
 import { probeOf } from "../../pool/reporting/telemetry.ts";
 import { show } from "../../internal/text.ts";
 import { Call, type ClientContext } from "./call.ts";
+import { toService } from "./endpoints/service.ts";
 import { fetchTransport } from "./fetch/transport.ts";
 import { readHeaderCase } from "./header_case.ts";
 import { HOOK_RULES } from "./hooks.ts";
 import {
   CLIENT_RULES,
   DEFAULT_POLICY,
+  ENDPOINT_RULES,
   type HttpClientOptions,
   type HttpRequestInit,
   type Policy,
@@ -82,6 +84,12 @@ export class HttpClient implements AsyncDisposable {
     const probe = probeOf<HttpProbe>(options.telemetry);
     const { optionsFor } = options;
     const poolOptions = pickOptions(action, options, POOL_RULES);
+    const watched = probe?.watchTransport(transport) ?? transport;
+    const opensSockets = transport.opensSockets === true;
+    const mapOptions = {
+      ...pickOptions(action, options, POOL_MAP_RULES),
+      telemetry: probe?.poolTelemetry,
+    };
     this.#context = {
       settingsOf: (origin) =>
         toSettings(
@@ -90,13 +98,18 @@ export class HttpClient implements AsyncDisposable {
             readOptions(action, optionsFor?.(origin) ?? {}, POOL_RULES),
           ),
         ),
-      opensSockets: transport.opensSockets === true,
+      opensSockets,
       usesFetch: transport.usesFetch === true,
       probe,
-      pools: new PoolMap(probe?.watchTransport(transport) ?? transport, {
-        ...pickOptions(action, options, POOL_MAP_RULES),
-        telemetry: probe?.poolTelemetry,
-      }),
+      pools: new PoolMap(watched, mapOptions),
+      service: toService(
+        action,
+        this.#defaults.baseUrl,
+        watched,
+        opensSockets,
+        mapOptions,
+        pickOptions(action, options, ENDPOINT_RULES),
+      ),
       hooks: pickOptions(action, options, HOOK_RULES),
       delays: new Delays(),
       timers: new TimerCache(),
@@ -131,7 +144,8 @@ export class HttpClient implements AsyncDisposable {
 
   /**
    * Opens connections to an origin ahead of need, as {@linkcode Pool.warmup}
-   * does. Only a transport that owns its sockets, such as `http1`, does any I/O.
+   * does, to each of its `endpoints`. Only a transport that owns its sockets,
+   * such as `http1`, does any I/O.
    *
    * @param origin Any URL of it. By default, `baseUrl`.
    * @param count By default `minIdle`, and at least 1.
@@ -140,12 +154,18 @@ export class HttpClient implements AsyncDisposable {
    */
   async warmup(origin: string | URL = "", count?: number): Promise<void> {
     const url = toHttpUrl("warm up", "origin", origin, this.#defaults.baseUrl);
-    await this.#context.pools.get(url.origin).warmup(count);
+    const { pools, service } = this.#context;
+    await (url.origin === service?.origin
+      ? service.pool
+      : pools.get(url.origin)).warmup(count);
   }
 
-  /** The sum over the pools of all origins. */
+  /** The sum over the pools of all origins and endpoints. */
   stats(): PoolStats {
-    return this.#context.pools.stats();
+    const { pools, service } = this.#context;
+    return service
+      ? addStats(pools.stats(), service.pool.stats())
+      : pools.stats();
   }
 
   /**
@@ -153,7 +173,12 @@ export class HttpClient implements AsyncDisposable {
    * may finish within the grace, and are then aborted.
    */
   async close(options: CloseOptions = {}): Promise<void> {
-    const closing = this.#context.pools.close({ graceMs: toGraceMs(options) });
+    const { pools, service } = this.#context;
+    const grace = { graceMs: toGraceMs(options) };
+    const closing = Promise.all([
+      pools.close(grace),
+      service?.pool.close(grace),
+    ]);
     this.#context.isClosed = true;
     this.#context.delays.endAll();
     this.#context.timers.close();

@@ -6,6 +6,7 @@ import { now } from "../../internal/clock.ts";
 import type { Timer } from "../../internal/timer.ts";
 import { claimFor, unclaimed } from "../../internal/unclaimed.ts";
 import { openStream } from "./adapter.ts";
+import type { Route } from "./endpoints/route.ts";
 import { HttpTimeoutError } from "./errors.ts";
 import type { Policy } from "./options.ts";
 import { describe, networkError } from "./request.ts";
@@ -27,6 +28,8 @@ export interface CallContext {
   readonly policy: Policy;
   readonly signal: AbortSignal | undefined;
   readonly timers: TimerCache;
+  /** Set if the request goes to one of several endpoints. */
+  readonly route: Route | undefined;
 }
 
 /**
@@ -147,6 +150,8 @@ export class Exchange {
     // No chain of awaits leads from a stream to its reader.
     if (this.callSite) claimFor(this.callSite, error);
     this.failure = { error };
+    const isAwaited = this.#awaited === "headers" || this.#awaited === "chunk";
+    this.call.route?.failed(error, isAwaited, this.call.signal);
     this.onFail?.(error);
     this.cancel(error);
   }

@@ -9,9 +9,14 @@ import {
   STRING,
 } from "../../internal/check.ts";
 import {
+  BALANCE_RULES,
+  type BalancedPoolOptions,
+} from "../../pool/balanced/options.ts";
+import {
   POOL_MAP_RULES,
   type PoolMapOptions,
 } from "../../pool/keyed/pool_map.ts";
+import type { EndpointEvent } from "../../pool/reporting/events.ts";
 import { HOOK_RULES, type HttpHooks } from "./hooks.ts";
 import {
   DEFAULT_RETRY,
@@ -79,7 +84,14 @@ export interface HttpRequestInit
 
 /** Options of an {@linkcode HttpClient}. A pool's options apply per origin. */
 export interface HttpClientOptions
-  extends PoolMapOptions<string, HttpConnection>, HttpPolicyOptions, HttpHooks {
+  extends
+    PoolMapOptions<string, HttpConnection>,
+    HttpPolicyOptions,
+    Pick<
+      BalancedPoolOptions<string>,
+      "refreshMs" | "strategy" | "ejectAfter" | "ejectMs" | "maxEjectMs"
+    >,
+    HttpHooks {
   /** What sends the requests. By default, `fetchTransport()`. */
   transport?: HttpTransport;
   /** What relative URLs are resolved against, as `new URL` does. */
@@ -89,6 +101,19 @@ export interface HttpClientOptions
    * credentials among them go only to its origin.
    */
   headers?: RequestInit["headers"];
+  /**
+   * Where the requests for `baseUrl`'s origin go: a list, or a function that finds
+   * one. Each is an origin, or an address that has `baseUrl`'s scheme. Requests keep
+   * their Host header and TLS name where the transport can.
+   */
+  endpoints?: BalancedPoolOptions<
+    string | URL | { hostname: string; port: number }
+  >["endpoints"];
+  /**
+   * Told when an endpoint arrives, departs, is ejected or returns, and when a
+   * refresh fails. `endpoint` is its origin. What it throws is ignored.
+   */
+  onEndpointEvent?: (event: EndpointEvent & { endpoint?: string }) => void;
 }
 
 /** The policy options, checked and with the defaults filled in. */
@@ -120,9 +145,12 @@ export const POLICY_RULES: Rules<HttpPolicyOptions> = {
   retry: either(oneOf(false), OBJECT),
 };
 
+export const ENDPOINT_RULES = { ...BALANCE_RULES, onEndpointEvent: FUNCTION };
+
 export const CLIENT_RULES: Rules<HttpClientOptions> = {
   ...POOL_MAP_RULES,
   ...POLICY_RULES,
+  ...ENDPOINT_RULES,
   ...HOOK_RULES,
   transport: {
     ...FUNCTION,

@@ -120,6 +120,23 @@ export function readArguments(
   return { request, signal: signal ?? undefined, policy, priority, bodyOwner };
 }
 
+/** A copy of `request` for one attempt, with a header that hooks and redirects do not see. */
+export function withHeader(
+  request: HttpRequest,
+  name: string,
+  valueFor: (own: string | null) => string,
+): HttpRequest {
+  return {
+    ...request,
+    // Read late, since a trace's headers are on the request only as it is sent.
+    get headers() {
+      const headers = toHeaders(request.headers);
+      headers.set(name, valueFor(headers.get(name)));
+      return headers;
+    },
+  };
+}
+
 /** Refuses what `fetch` would, so that it is not taken for a broken connection. */
 export function checkRequest(request: HttpRequest): void {
   const { url } = request;

@@ -8,6 +8,7 @@ import { planRoute } from "../../net/route.ts";
 import type { Socket } from "../../net/socket.ts";
 import { planTls, toTlsSettings } from "../../net/tls.ts";
 import { planUnix } from "../../net/unix.ts";
+import { endpointOf } from "../endpoints/target.ts";
 import type { WatchedContext } from "../probe.ts";
 import { acceptEncoding, type Decoders } from "./decode.ts";
 import { DEFAULT_LIMITS, LIMIT_RULES } from "./limits.ts";
@@ -89,10 +90,19 @@ export function planOrigins<P extends Socket, S extends Socket>(
     const isSecure = url.protocol === "https:";
     if (isSecure) runtime.checkHttps?.();
     const { address: hostname, port } = serverOf(url);
-    const peer = { hostname, port, resolve, keepAlive, willStartTls: isSecure };
+    const endpoint = endpointOf(url);
+    const peer = {
+      ...endpoint ?? { hostname, port },
+      resolve,
+      keepAlive,
+      willStartTls: isSecure,
+    };
     let via = fromEnv ? fromEnv(isSecure, peer) : fixed?.(peer);
     // Proxies often keep CONNECT for port 443, and want plain requests whole.
-    const forwarder = isSecure || tunnels ? undefined : via?.forwarder;
+    // But one that forwards would go by the Host, and not to the endpoint.
+    const forwarder = isSecure || tunnels || endpoint
+      ? undefined
+      : via?.forwarder;
     if (forwarder) via = { ...via!, handshake: async () => {} };
     const dial = <T extends Socket>(network: Network<T>) =>
       socketPath

@@ -3,6 +3,7 @@ import { startHttpServer } from "../../../support/http_server.ts";
 import { bodyTests } from "./bodies.ts";
 import { deadlineTests } from "./deadlines.ts";
 import { dropInTests } from "./drop_in.ts";
+import { endpointTests } from "./endpoints.ts";
 import { hookTests } from "./hooks.ts";
 import { outageTests } from "./outages.ts";
 import { poolOptionTests } from "./pool_options.ts";
@@ -43,6 +44,7 @@ export function httpSuite(
       outageTests,
       deadlineTests,
       dropInTests,
+      endpointTests,
     ]
   ) add(suite);
 }

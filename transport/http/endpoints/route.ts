@@ -1,0 +1,109 @@
+import type { EndpointLease } from "../../../pool/balanced/balanced_pool.ts";
+import { AVOID } from "../../../pool/balanced/turns.ts";
+import { type Finding, judge } from "../../../pool/balanced/finding.ts";
+import type { Lease } from "../../../pool/lease.ts";
+import type { AcquireOptions } from "../../../pool/options.ts";
+import { HttpTimeoutError } from "../errors.ts";
+import { withHeader } from "../request.ts";
+import type { HttpConnection, HttpRequest } from "../transport.ts";
+import type { Service } from "./service.ts";
+
+/** The most endpoints that one request turns to because the last could not be reached. */
+const MAX_MOVES = 16;
+
+/** One request's way over a service's endpoints, and what it shows of each. */
+export class Route {
+  readonly #service: Service;
+  #tried: string[] = [];
+  #movesLeft = MAX_MOVES;
+  #endpoint = "";
+  /** Set until there is nothing more to learn from it. */
+  #lease: Lease<HttpConnection> | undefined;
+  #hasResponse = false;
+  /** Whether this attempt's endpoint has had an earlier one. */
+  isRepeat = false;
+
+  constructor(service: Service) {
+    this.#service = service;
+  }
+
+  /** Each further attempt goes to another endpoint, while there is one. */
+  acquire(options: AcquireOptions | undefined): Promise<Lease<HttpConnection>> {
+    const tried = this.#tried;
+    const wanted = tried.length > 0 ? { ...options, [AVOID]: tried } : options;
+    return this.#service.pool.acquire(wanted);
+  }
+
+  /** Gives `request` as the transport must have it, to reach the lease's endpoint. */
+  take(lease: Lease<HttpConnection>, request: HttpRequest): HttpRequest {
+    const { endpoint } = lease as EndpointLease<string, HttpConnection>;
+    this.isRepeat = this.#tried.includes(endpoint);
+    if (this.isRepeat) {
+      this.#tried = [];
+      this.#movesLeft = 0;
+    }
+    this.#tried.push(this.#endpoint = endpoint);
+    this.#lease = lease;
+    this.#hasResponse = false;
+    if (this.#service.opensSockets) return request;
+    const { url } = request;
+    const sent = withHeader(request, "host", (own) => own ?? url.host);
+    sent.url = moved(url, endpoint);
+    return sent;
+  }
+
+  /** Whether a request that was not sent goes on at once, as after a failed connect. */
+  movesOn(): boolean {
+    return this.#movesLeft-- > 0;
+  }
+
+  /** A connection that was closing in good order has turned it away: no fault. */
+  refused(): void {
+    this.excuse();
+    this.#tried.pop();
+  }
+
+  responded(status: number): void {
+    this.#hasResponse = true;
+    const isFault = status >= 502 && status <= 504;
+    this.#judge(isFault ? "failure" : "success");
+  }
+
+  /** The exchange ends early. `isAwaited` if it was the server's turn. */
+  failed(
+    error: unknown,
+    isAwaited: boolean,
+    signal: AbortSignal | undefined,
+  ): void {
+    const { name } = Object(error);
+    const isFault = signal?.aborted
+      ? error instanceof HttpTimeoutError || name === "TimeoutError"
+      : name !== "AbortError";
+    // A network error may come while the body awaits its reader.
+    if (isFault && (isAwaited || name === "TypeError")) this.#judge("failure");
+    else this.excuse();
+  }
+
+  /** What follows is the caller's doing, and says nothing of the endpoint. */
+  excuse(): void {
+    if (!this.#hasResponse) this.#judge("nothing");
+    this.#lease = undefined;
+  }
+
+  /** A server that was not told the service's name redirects to its own. */
+  toService(url: URL): URL {
+    const { origin, opensSockets } = this.#service;
+    return !opensSockets && url.origin === this.#endpoint
+      ? moved(url, origin)
+      : url;
+  }
+
+  #judge(finding: Finding): void {
+    if (this.#lease) judge(this.#lease, finding);
+  }
+}
+
+function moved(url: URL, origin: string): URL {
+  const { protocol, hostname, port } = new URL(origin);
+  return Object.assign(new URL(url), { protocol, hostname, port });
+}
