@@ -13,6 +13,7 @@ import { openStream } from "./adapter.ts";
 import { Route } from "./endpoints/route.ts";
 import type { Service } from "./endpoints/service.ts";
 import { type CallContext, Exchange, type Failure } from "./exchange.ts";
+import { type CookieJar, storeCookies, withCookies } from "./fields/cookies.ts";
 import type { HttpHooks } from "./hooks.ts";
 import { Interrupt } from "./interrupt.ts";
 import type { Policy } from "./options.ts";
@@ -54,6 +55,7 @@ export interface ClientContext {
   readonly usesFetch: boolean;
   readonly probe: HttpProbe | undefined;
   readonly hooks: HttpHooks;
+  readonly jar: CookieJar | undefined;
   readonly delays: Delays;
   readonly timers: TimerCache;
   isClosed: boolean;
@@ -174,6 +176,10 @@ export class Call implements CallContext {
     this.#watchBody();
     const { request, signal } = this;
     checkRequest(request);
+    const jar = request.init?.credentials === "omit"
+      ? undefined
+      : this.#client.jar;
+    const sent = jar ? await this.#wait(withCookies(request, jar)) : request;
     const resends = this.#attempts - 1 + this.#redirects + this.#reconnects;
     const watcher = this.#client.probe?.watchAttempt(
       request,
@@ -210,7 +216,7 @@ export class Call implements CallContext {
     const { connection } = lease;
     const stream = openStream(
       connection,
-      route?.take(lease, request) ?? request,
+      route?.take(lease, sent) ?? sent,
     );
     const exchange = this.#exchange = new Exchange(lease, this, stream);
     if (watcher) {
@@ -256,9 +262,9 @@ export class Call implements CallContext {
       exchange.fail(error);
       throw error;
     }
-    return {
-      response: toResponse(source, body, request.url, this.#redirects > 0),
-    };
+    const response = toResponse(source, body, request.url, this.#redirects > 0);
+    if (jar) await this.#wait(storeCookies(response, request.url, jar));
+    return { response };
   }
 
   /**

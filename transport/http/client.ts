@@ -111,6 +111,7 @@ export class HttpClient implements AsyncDisposable {
         pickOptions(action, options, ENDPOINT_RULES),
       ),
       hooks: pickOptions(action, options, HOOK_RULES),
+      jar: options.cookies,
       delays: new Delays(),
       timers: new TimerCache(),
       isClosed: false,

@@ -7,6 +7,7 @@ import {
   POSITIVE_MS,
   type Rules,
   STRING,
+  withMethods,
 } from "../../internal/check.ts";
 import {
   BALANCE_RULES,
@@ -102,6 +103,14 @@ export interface HttpClientOptions
    */
   headers?: RequestInit["headers"];
   /**
+   * A cookie jar, such as tough-cookie's. It is asked before each attempt and
+   * redirect, and given each response's cookies. What `setCookie` throws is ignored.
+   */
+  cookies?: {
+    getCookieString(url: string): string | PromiseLike<string>;
+    setCookie(text: string, url: string): unknown;
+  };
+  /**
    * Where the requests for `baseUrl`'s origin go: a list, or a function that finds
    * one. Each is an origin, or an address that has `baseUrl`'s scheme. Requests keep
    * their Host header and TLS name where the transport can.
@@ -161,6 +170,14 @@ export const CLIENT_RULES: Rules<HttpClientOptions> = {
     isType: isUrl,
   }),
   headers: { ...OBJECT, isSecret: true },
+  cookies: {
+    ...withMethods(
+      "a jar with getCookieString and setCookie",
+      "getCookieString",
+      "setCookie",
+    ),
+    isSecret: true,
+  },
 };
 
 /** `base`, with what `options` sets. They must have been checked. */

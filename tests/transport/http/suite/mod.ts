@@ -1,6 +1,7 @@
 import type { HttpTransport } from "../../../../mod.ts";
 import { startHttpServer } from "../../../support/http_server.ts";
 import { bodyTests } from "./bodies.ts";
+import { cookieTests } from "./cookies.ts";
 import { deadlineTests } from "./deadlines.ts";
 import { dropInTests } from "./drop_in.ts";
 import { endpointTests } from "./endpoints.ts";
@@ -45,6 +46,7 @@ export function httpSuite(
       deadlineTests,
       dropInTests,
       endpointTests,
+      cookieTests,
     ]
   ) add(suite);
 }
