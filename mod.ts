@@ -47,7 +47,7 @@ export type {
   HttpRequestInit,
   RedirectPolicy,
 } from "./transport/http/options.ts";
-export { trailersOf } from "./transport/http/response.ts";
+export { type HttpResponse, trailersOf } from "./transport/http/reply.ts";
 export type { RetryOptions } from "./transport/http/retry.ts";
 export type {
   HttpConnection,

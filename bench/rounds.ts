@@ -143,6 +143,17 @@ export async function race(
   return { peer: best, ratio: lead(best) };
 }
 
+/** Cells for each median, and one for the ratios of the first `own` to their best peer. */
+export function compare(rates: number[][], own: number): string[] {
+  const leads = rates.slice(0, own).map((ours) =>
+    Math.min(...rates.slice(own).map((peer) => quantile(ratios(ours, peer))))
+  );
+  return [
+    ...rates.map((each) => whole(quantile(each))),
+    leads.map((lead) => lead.toFixed(2)).join(", "),
+  ];
+}
+
 export function whole(value: number): string {
   return Math.round(value).toLocaleString("en-US");
 }

@@ -3,19 +3,22 @@ import { execFileSync } from "node:child_process";
 import { rate, runContender } from "../measure.ts";
 import { contend, onFetch, type Setup } from "./http_workloads.ts";
 
+async function own(method: "fetch" | "request", setup: Setup) {
+  const { HttpClient } = await import("../../mod.ts");
+  const { http1 } = "Deno" in globalThis
+    ? await import("../../transport/deno/mod.ts")
+    : await import("../../transport/node/mod.ts");
+  const { caCerts, callers } = setup;
+  const http = new HttpClient({
+    transport: http1({ tls: caCerts && { caCerts } }),
+    maxConnections: callers,
+  });
+  return contend(onFetch(http[method], setup), setup);
+}
+
 await runContender<[Setup]>({
-  async http1(setup) {
-    const { HttpClient } = await import("../../mod.ts");
-    const { http1 } = "Deno" in globalThis
-      ? await import("../../transport/deno/mod.ts")
-      : await import("../../transport/node/mod.ts");
-    const { caCerts, callers } = setup;
-    const { fetch } = new HttpClient({
-      transport: http1({ tls: caCerts && { caCerts } }),
-      maxConnections: callers,
-    });
-    return contend(onFetch(fetch, setup), setup);
-  },
+  "http.fetch": (setup) => own("fetch", setup),
+  "http.request": (setup) => own("request", setup),
 
   async fetch(setup) {
     const { caCerts } = setup;

@@ -3,17 +3,20 @@ import { connect } from "node:http2";
 import { runContender } from "../measure.ts";
 import { contend, onFetch, type Setup } from "./http_workloads.ts";
 
+async function own(method: "fetch" | "request", setup: Setup) {
+  const { HttpClient } = await import("../../mod.ts");
+  const { http2 } = "Deno" in globalThis
+    ? await import("../../transport/deno/mod.ts")
+    : await import("../../transport/node/mod.ts");
+  const http = new HttpClient({
+    transport: http2({ tls: { caCerts: setup.caCerts } }),
+  });
+  return contend(onFetch(http[method], setup), setup);
+}
+
 await runContender<[Setup]>({
-  async http2(setup) {
-    const { HttpClient } = await import("../../mod.ts");
-    const { http2 } = "Deno" in globalThis
-      ? await import("../../transport/deno/mod.ts")
-      : await import("../../transport/node/mod.ts");
-    const { fetch } = new HttpClient({
-      transport: http2({ tls: { caCerts: setup.caCerts } }),
-    });
-    return contend(onFetch(fetch, setup), setup);
-  },
+  "http.fetch": (setup) => own("fetch", setup),
+  "http.request": (setup) => own("request", setup),
 
   async fetch(setup) {
     const { caCerts, origin } = setup;

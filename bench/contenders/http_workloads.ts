@@ -1,4 +1,5 @@
 // What each HTTP client is given to do, on Deno or on Node.
+import type { HttpResponse } from "../../mod.ts";
 import { peakResidentBytes, rate, type Round } from "../measure.ts";
 
 export interface Setup {
@@ -58,7 +59,10 @@ async function download(client: Client) {
 }
 
 export function onFetch(
-  send: typeof fetch,
+  send: (
+    url: string,
+    init?: RequestInit,
+  ) => Promise<Pick<HttpResponse, "text" | "body">>,
   { origin }: Setup,
   init?: RequestInit,
 ): Client {

@@ -4,10 +4,10 @@ import { noteForChart } from "../chart.ts";
 import type { Setup } from "../contenders/http_workloads.ts";
 import {
   alternate,
+  compare,
   printTable,
   quantile,
   race,
-  ratios,
   whole,
 } from "../rounds.ts";
 
@@ -20,7 +20,7 @@ export async function http1(): Promise<void> {
   noteForChart(
     "http1",
     await race("http1: small responses from nginx, 16 at a time", "http1", {
-      others: ["http1", "raw sockets", "wrk"],
+      others: ["http.fetch", "http.request", "raw sockets", "wrk"],
       peers: ["fetch", "undici"],
     }, [setup]),
   );
@@ -40,7 +40,7 @@ async function survey(
     directives: "ssl_certificate cert.pem; ssl_certificate_key key.pem;",
     servers: { tls: { listen: "ssl" } },
   });
-  const names = ["http1", "fetch", "undici"];
+  const names = ["http.request", "http.fetch", "fetch", "undici"];
   const run = <T>(changes: Partial<Setup>, schedule = SHORT) => {
     const setup = {
       workload: "get",
@@ -51,14 +51,8 @@ async function survey(
     return alternate<T>(names.map((name) => [file, name, setup]), schedule);
   };
   const rows: string[][] = [];
-  const addRates = (title: string, [own, ...others]: number[][]) => {
-    const best = others.reduce((a, b) => quantile(a) >= quantile(b) ? a : b);
-    rows.push([
-      title,
-      ...[own, ...others].map((rates) => whole(quantile(rates))),
-      quantile(ratios(own, best)).toFixed(2),
-    ]);
-  };
+  const addRates = (title: string, rates: number[][]) =>
+    rows.push([title, ...compare(rates, 2)]);
   const addCosts = (title: string, costs: number[][]) =>
     rows.push([title, ...costs.map((each) => whole(quantile(each))), ""]);
 
@@ -91,7 +85,7 @@ async function survey(
   );
   printTable(
     `http1 on ${runtime}`,
-    ["Measure", ...names, "Ratio to best peer"],
+    ["Measure", ...names, "Ratios to best peer"],
     rows,
   );
 }

@@ -1,10 +1,10 @@
 import { createAuthority } from "../../tests/support/certificates.ts";
 import { startNginx } from "../../tests/support/nginx.ts";
 import type { Setup } from "../contenders/http_workloads.ts";
-import { alternate, printTable, quantile, ratios, whole } from "../rounds.ts";
+import { alternate, compare, printTable } from "../rounds.ts";
 
 const GB = 1e9;
-const NAMES = ["http2", "fetch", "node:http2"];
+const NAMES = ["http.request", "http.fetch", "fetch", "node:http2"];
 
 export async function http2(): Promise<void> {
   const ca = await createAuthority();
@@ -25,23 +25,17 @@ export async function http2(): Promise<void> {
       heats: 3,
       rounds: 7,
     });
-    rows.push([runtime, "GET a second", ...compare(gets)]);
+    rows.push([runtime, "GET a second", ...compare(gets, 2)]);
     const downloads = await alternate<{ ms: number }>(
       entrants(file, "download"),
       { heats: 2, rounds: 3 },
     );
     const speeds = downloads.map((own) => own.map(({ ms }) => GB / 1000 / ms));
-    rows.push([runtime, "1 GB download, MB a second", ...compare(speeds)]);
+    rows.push([runtime, "1 GB download, MB a second", ...compare(speeds, 2)]);
   }
   printTable(
     "HTTP/2 over TLS from nginx, 100 callers",
-    ["Runtime", "Measure", ...NAMES, "Ratio to best peer"],
+    ["Runtime", "Measure", ...NAMES, "Ratios to best peer"],
     rows,
   );
-}
-
-function compare([own, ...peers]: number[][]): string[] {
-  const lead = Math.min(...peers.map((peer) => quantile(ratios(own, peer))));
-  const medians = [own, ...peers].map((rates) => whole(quantile(rates)));
-  return [...medians, lead.toFixed(2)];
 }

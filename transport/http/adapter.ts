@@ -1,7 +1,7 @@
 // Adapts between `HttpStream` and the public `HttpConnection.exchange`, both ways.
 import { watchAbort } from "../../internal/abort.ts";
 import { FetchStream } from "./fetch/stream.ts";
-import { toResponse } from "./response.ts";
+import { Reply } from "./reply.ts";
 import type { BodySource, HttpStream, ResponseParts } from "./stream.ts";
 import type { HttpConnection, HttpRequest } from "./transport.ts";
 
@@ -62,7 +62,7 @@ export function fromStreams(
       const isWhole = !body || body instanceof Uint8Array;
       if (isWhole) await finish();
       const content = isWhole ? body as BodyInit : toByteStream(body, finish);
-      return toResponse(parts, content, request.url, false);
+      return Reply.toResponse(new Reply(parts, content, request.url, false));
     } catch (error) {
       unwatch();
       throw error;

@@ -21,6 +21,7 @@ import type { Delays } from "../../internal/delays.ts";
 import type { AttemptWatcher, HttpProbe } from "./probe.ts";
 import { Reconnect } from "./reconnect.ts";
 import { followRedirect, mayFollow, redirectTarget } from "./redirect.ts";
+import { Reply } from "./reply.ts";
 import {
   type Arguments,
   checkRequest,
@@ -33,7 +34,7 @@ import {
   isReplayable,
   takeBody,
 } from "./request_body.ts";
-import { holdStrongly, holdWeakly, toResponse } from "./response.ts";
+import { holdStrongly, holdWeakly } from "./response.ts";
 import { takeOver } from "./response_body.ts";
 import { type Attempt, retryDelay } from "./retry.ts";
 import type { ResponseParts } from "./stream.ts";
@@ -62,7 +63,7 @@ export interface ClientContext {
 }
 
 /**
- * One call of `fetch`: its attempts and redirects, each on a slot of its own
+ * One call of `fetch` or `request`: its attempts and redirects, each on a slot of its own
  * that is given back before the next is taken.
  */
 export class Call implements CallContext {
@@ -101,7 +102,11 @@ export class Call implements CallContext {
     if (isForeign || policy.timeoutMs < Infinity) this.#interruptible();
   }
 
-  async run(bodyOwner: Request | undefined): Promise<Response> {
+  /** `present` makes what the caller gets. */
+  async run<R>(
+    bodyOwner: Request | undefined,
+    present: (reply: Reply) => R,
+  ): Promise<R> {
     const { onRequest, onResponse, onComplete, onError } = this.#client.hooks;
     const start = onComplete ? now() : 0;
     try {
@@ -121,7 +126,9 @@ export class Call implements CallContext {
         const attempt = await this.#attempt();
         if (this.#movesOn(attempt)) continue;
         if (onResponse && "response" in attempt) {
-          await this.#wait(onResponse(attempt.response, this.request));
+          await this.#wait(
+            onResponse(Reply.toResponse(attempt.response), this.request),
+          );
         }
         const next = this.#resend(attempt) ?? this.#reconnect(attempt) ??
           this.#misdirected(attempt) ??
@@ -130,8 +137,9 @@ export class Call implements CallContext {
         if (next && await next) continue;
         if ("error" in attempt) throw attempt.error;
         if (this.request.init?.integrity) {
-          await this.#checkIntegrity(attempt.response);
+          await this.#checkIntegrity(Reply.toResponse(attempt.response));
         }
+        const result = present(attempt.response);
         this.#watcher?.redirectDecided();
         if (this.#interrupt) {
           this.#interrupt.unref();
@@ -139,9 +147,12 @@ export class Call implements CallContext {
         }
         if (onComplete || onError) {
           const hold = this.#exchange!.isOver ? holdStrongly : holdWeakly;
-          this.#reportEnd(hold(attempt.response), start);
+          this.#reportEnd(
+            onComplete && hold(Reply.toResponse(attempt.response)),
+            start,
+          );
         }
-        return attempt.response;
+        return result;
       }
     } catch (error) {
       this.#interrupt?.end();
@@ -262,7 +273,7 @@ export class Call implements CallContext {
       exchange.fail(error);
       throw error;
     }
-    const response = toResponse(source, body, request.url, this.#redirects > 0);
+    const response = new Reply(source, body, request.url, this.#redirects > 0);
     if (jar) await this.#wait(storeCookies(response, request.url, jar));
     return { response };
   }
@@ -350,7 +361,9 @@ export class Call implements CallContext {
 
   async #backOff(attempt: Attempt, delayMs: number): Promise<true> {
     const { hooks: { onRetry }, delays } = this.#client;
-    const cause = "error" in attempt ? { error: attempt.error } : attempt;
+    const cause = "error" in attempt
+      ? { error: attempt.error }
+      : { response: Reply.toResponse(attempt.response) };
     const info = { attempt: ++this.#attempts, delayMs, ...cause };
     this.#watcher?.redirectDecided();
     await this.#wait(onRetry?.(this.request, info));
@@ -368,7 +381,10 @@ export class Call implements CallContext {
       attempt.response,
     );
     return to &&
-      this.#follow(this.route?.toService(to) ?? to, attempt.response);
+      this.#follow(
+        this.route?.toService(to) ?? to,
+        Reply.toResponse(attempt.response),
+      );
   }
 
   async #follow(to: URL, response: Response): Promise<boolean> {
@@ -400,13 +416,13 @@ export class Call implements CallContext {
   }
 
   /** A hook must not keep a dropped response from being collected. */
-  #reportEnd(response: { deref(): Response }, start: number): void {
+  #reportEnd(response: { deref(): Response } | undefined, start: number): void {
     const { onComplete, onError } = this.#client.hooks;
     const report = (failure: Failure) =>
       callListener(() =>
         failure
           ? onError?.(failure.error, this.request)
-          : onComplete?.(response.deref(), this.request, {
+          : onComplete?.(response!.deref(), this.request, {
             durationMs: now() - start,
           })
       );

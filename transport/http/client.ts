@@ -26,6 +26,7 @@ import {
 } from "./options.ts";
 import { Delays } from "../../internal/delays.ts";
 import type { HttpProbe } from "./probe.ts";
+import { type HttpResponse, Reply } from "./reply.ts";
 import { type Defaults, isHttp, readArguments, toHeaders } from "./request.ts";
 import { TimerCache } from "./timer_cache.ts";
 import type { OwnTransport } from "./transport.ts";
@@ -129,19 +130,37 @@ export class HttpClient implements AsyncDisposable {
   readonly fetch = (
     input: string | URL | Request,
     init?: HttpRequestInit,
-  ): Promise<Response> => {
+  ): Promise<Response> => this.#call(input, init, Reply.toResponse);
+
+  /**
+   * The same as {@linkcode HttpClient.fetch}, but it gives a lighter response,
+   * and so is faster.
+   *
+   * @throws What `fetch` throws.
+   */
+  readonly request = (
+    input: string | URL | Request,
+    init?: HttpRequestInit,
+  ): Promise<HttpResponse> => this.#call(input, init, asIs);
+
+  #call<R>(
+    input: string | URL | Request,
+    init: HttpRequestInit | undefined,
+    present: (reply: Reply) => R,
+  ): Promise<R> {
     try {
       const args = readArguments(input, init, this.#defaults);
-      const { protocol } = args.request.url;
-      if (protocol === "data:" || protocol === "blob:") {
-        return this.#runtimeFetch.call(undefined, input, init as RequestInit);
+      const { url } = args.request;
+      if (url.protocol === "data:" || url.protocol === "blob:") {
+        return this.#runtimeFetch.call(undefined, input, init as RequestInit)
+          .then((response) => present(Reply.of(response, url)));
       }
       const policy = toPolicy(this.#policy, args.policy);
-      return new Call(this.#context, policy, args).run(args.bodyOwner);
+      return new Call(this.#context, policy, args).run(args.bodyOwner, present);
     } catch (error) {
       return Promise.reject(error);
     }
-  };
+  }
 
   /**
    * Opens connections to an origin ahead of need, as {@linkcode Pool.warmup}
@@ -190,6 +209,10 @@ export class HttpClient implements AsyncDisposable {
   [ASYNC_DISPOSE](): Promise<void> {
     return this.close();
   }
+}
+
+function asIs(reply: Reply): Reply {
+  return reply;
 }
 
 function toHttpUrl(

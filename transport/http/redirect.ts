@@ -1,5 +1,6 @@
 import { decodeUtf8 } from "../codec/bytes.ts";
 import type { RedirectPolicy } from "./options.ts";
+import { Reply } from "./reply.ts";
 import { CREDENTIAL_HEADERS, describe, isHttp } from "./request.ts";
 import { isReplayable, isTaken } from "./request_body.ts";
 import type { HttpRequest } from "./transport.ts";
@@ -28,10 +29,10 @@ export function mayFollow(policy: RedirectPolicy, status: number): boolean {
 export function redirectTarget(
   policy: RedirectPolicy,
   request: HttpRequest,
-  response: Response,
+  response: Reply,
 ): URL | undefined {
   if (policy === "manual") return undefined;
-  if (response.type === "opaqueredirect") {
+  if (Reply.typeOf(response) === "opaqueredirect") {
     throw refuse(request, "this runtime hides where it leads");
   }
   if (!STATUSES.includes(response.status)) return undefined;

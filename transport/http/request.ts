@@ -187,7 +187,7 @@ export function isHttp(url: URL): boolean {
 }
 
 /** From `href`, since `search` hides a "?" that has nothing after it. */
-export function withoutFragment({ href }: URL): string {
+export function withoutFragment({ href }: { href: string }): string {
   const fragment = href.indexOf("#");
   return fragment < 0 ? href : href.slice(0, fragment);
 }

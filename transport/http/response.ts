@@ -1,6 +1,6 @@
 import { CAN_FINALIZE } from "../../internal/weak.ts";
 import { withByob } from "../../internal/web/byob.ts";
-import { TOKEN, withoutFragment } from "./request.ts";
+import { TOKEN } from "./request.ts";
 import type { ResponseParts } from "./stream.ts";
 import { NativeResponse } from "../../internal/web/types.ts";
 
@@ -9,6 +9,11 @@ const METADATA = ["url", "redirected", "type", "status", "statusText"] as const;
 type Metadata =
   & Pick<Response, typeof METADATA[number]>
   & Pick<ResponseParts, "trailers">;
+
+export type ResponseHead = Pick<
+  ResponseParts,
+  "type" | "status" | "statusText" | "headers" | "trailers" | "original"
+>;
 
 /** Node 20 cancels a body when its clone is collected, so each keeps its own. */
 const twins = new WeakMap<ReadableStream, Response>();
@@ -32,10 +37,8 @@ class PooledResponse extends NativeResponse {
       headers: Array.isArray(headers) ? undefined : headers as Headers,
     });
     this.#metadata = metadata;
-    if (!Array.isArray(headers)) return;
     // On Deno this takes a seventh of the time that the constructor does.
-    const own = this.headers;
-    for (const field of headers) own.append(field[0], field[1]);
+    if (Array.isArray(headers)) appendFields(this.headers, headers);
   }
 
   override clone(): Response {
@@ -100,55 +103,34 @@ export function holdStrongly(response: Response): { deref(): Response } {
   return { deref: () => response };
 }
 
-/** `source` as the response to `url`, with `body` in place of its own. */
+/** A response to `url`, with `body` in place of its own. */
 export function toResponse(
-  source: ResponseParts,
+  { type, status, statusText, headers, trailers }: ResponseHead,
   body: BodyInit | null,
-  url: URL,
+  url: string,
   redirected: boolean,
 ): Response {
-  const { type, status, statusText, headers, original } = source;
-  if (original) return original;
-  const metadata = {
-    url: withoutFragment(url),
-    redirected,
-    type,
-    status,
-    statusText,
-    trailers: source.trailers,
-  };
+  const metadata = { url, redirected, type, status, statusText, trailers };
   try {
     return new PooledResponse(body, headers, metadata);
   } catch {
-    // Node 20 lets in names with a space, which `Headers` can neither set nor get.
-    const valid = [...headers].filter(([name]) => TOKEN.test(name));
-    return new PooledResponse(body, valid, metadata);
+    return new PooledResponse(body, [...headers], metadata);
   }
 }
 
-export const findTrailers = PooledResponse.findTrailers;
-
-/**
- * The trailers of a response from `http1` or `http2`, once its body has all
- * arrived. They are empty if it has none. A long body arrives only as it is read.
- *
- * @example
- * ```ts
- * import { trailersOf } from "../../mod.ts";
- *
- * async function grpcStatus(response: Response): Promise<string | null> {
- *   await response.arrayBuffer();
- *   return (await trailersOf(response)).get("grpc-status");
- * }
- * ```
- *
- * @throws {TypeError} If the response is from elsewhere, or its body is cut short.
- */
-export async function trailersOf(response: Response): Promise<Headers> {
-  const trailers = findTrailers(Object(response));
-  if (trailers) return await trailers.get();
-  throw new TypeError(
-    "Cannot get trailers: the response must be one that an HttpClient gave on " +
-      "a transport with its own sockets, such as http1 or http2",
-  );
+export function appendFields(
+  to: Headers,
+  fields: ResponseHead["headers"],
+): Headers {
+  for (const field of fields) {
+    try {
+      to.append(field[0], field[1]);
+    } catch (error) {
+      // Node 20 lets in names with a space, which `Headers` can neither set nor get.
+      if (TOKEN.test(field[0])) throw error;
+    }
+  }
+  return to;
 }
+
+export const findTrailers = PooledResponse.findTrailers;

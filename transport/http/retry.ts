@@ -8,6 +8,7 @@ import {
   type Rules,
   STRING,
 } from "../../internal/check.ts";
+import type { Reply } from "./reply.ts";
 import { isReplayable } from "./request_body.ts";
 import type { Stage } from "./stream.ts";
 import type { HttpRequest } from "./transport.ts";
@@ -86,7 +87,7 @@ export function toRetry(
 
 /** How an attempt ended: with a response, or with how much the server saw. */
 export type Attempt =
-  | { response: Response }
+  | { response: Reply }
   | { error: unknown; failure: "unconnected" | Exclude<Stage, "responded"> };
 
 /** The back-off before the next attempt, or `undefined` if there is to be none. */
@@ -128,7 +129,7 @@ function maySendAgain(
 }
 
 /** RFC 9110, 10.2.3: seconds or a date. Anything else asks for nothing. */
-function retryAfterMs(response: Response): number {
+function retryAfterMs(response: Reply): number {
   const value = response.headers.get("retry-after") ?? "";
   if (/^\d+$/.test(value)) return Number(value) * 1000;
   if (!/^[a-z]{3}/i.test(value)) return 0;

@@ -30,7 +30,7 @@ export async function withCookies(
 
 /** One at a time, since a later cookie may replace an earlier one. */
 export async function storeCookies(
-  { headers }: Response,
+  { headers }: { headers: Headers },
   url: URL,
   jar: CookieJar,
 ): Promise<void> {
