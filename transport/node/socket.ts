@@ -2,6 +2,7 @@ import type net from "node:net";
 import type { Address } from "../net/address.ts";
 import type { Socket } from "../net/socket.ts";
 import { NEEDS_CARRIER } from "./tls_carrier.ts";
+import { addBusy, batchWrite } from "./write_batch.ts";
 
 /** The stream is paused once this much is unread. It then fills its own buffer. */
 const READ_AHEAD_BYTES = 64 * 1024;
@@ -42,6 +43,7 @@ export class NodeSocket implements Socket {
     this.remoteAddress = known.remoteAddress ??
       toAddress(carrier.remoteAddress, carrier.remotePort);
     this.#hasEnded = stream.readableEnded;
+    addBusy(1);
     carrier.pause();
     if (carrier !== stream) {
       carrier.prependListener("error", (error) => this.#fail(error));
@@ -69,9 +71,12 @@ export class NodeSocket implements Socket {
       ? bytes.subarray(0, MAX_WRITE_BYTES)
       : bytes;
     return this.#output((done) =>
-      this.#stream.write(part, (error) => {
-        // Node reports a write that was cut off as a success.
-        done(this.#stream.destroyed ? this.#whyGone(error) : error);
+      batchWrite(() => {
+        if (this.#failure) return;
+        this.#stream.write(part, (error) => {
+          // Node reports a write that was cut off as a success.
+          done(this.#stream.destroyed ? this.#whyGone(error) : error);
+        });
       }), part.length);
   }
 
@@ -101,12 +106,14 @@ export class NodeSocket implements Socket {
   ref(): void {
     if (this.#isWanted) return;
     this.#isWanted = true;
+    if (!this.#failure) addBusy(1);
     this.#carrier.ref();
   }
 
   unref(): void {
     if (!this.#isWanted) return;
     this.#isWanted = false;
+    if (!this.#failure) addBusy(-1);
     if (!this.#writing) this.#carrier.unref();
   }
 
@@ -186,6 +193,7 @@ export class NodeSocket implements Socket {
   }
 
   #fail(error: Error): void {
+    if (!this.#failure && this.#isWanted) addBusy(-1);
     this.#failure ??= error;
     this.#writing?.reject(this.#failure);
     this.#writing = undefined;
