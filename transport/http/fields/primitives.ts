@@ -84,8 +84,11 @@ export class BlockReader {
     const start = this.#at;
     if (length > this.#end - start) throw cutShort();
     const end = this.#at += length;
-    if (!isHuffman) return latin1(this.#bytes.subarray(start, end));
-    const symbols = decodeHuffman(this.#bytes, start, end);
+    const symbols = (isHuffman ? decodeHuffman : toArray)(
+      this.#bytes,
+      start,
+      end,
+    );
     return symbols.length <= MAX_ARGUMENTS
       ? String.fromCharCode.apply(undefined, symbols)
       : latin1(Uint8Array.from(symbols));
@@ -96,6 +99,13 @@ export class BlockReader {
     this.#at++;
     return byte;
   }
+}
+
+/** `fromCharCode` takes an array far faster than a view. */
+function toArray(bytes: Uint8Array, start: number, end: number): number[] {
+  const codes: number[] = [];
+  for (let at = start; at < end; at++) codes.push(bytes[at]!);
+  return codes;
 }
 
 function cutShort(): FrameError {

@@ -4,6 +4,9 @@ import { type Field, sizeOf } from "../../fields/field.ts";
 /** What each side starts with. We neither ask for a larger table nor use one. */
 export const TABLE_BYTES = 4096;
 
+/** The most fields that fit, and one that is being added. */
+const RING = TABLE_BYTES / 32 + 1;
+
 /** Its first index is 1. */
 export const STATIC_TABLE: readonly Field[] = [
   [":authority", ""],
@@ -74,8 +77,9 @@ export class HeaderTable {
   maxBytes = TABLE_BYTES;
   /** How many have ever been added. */
   added = 0;
-  /** The oldest is first. There are at most 128. */
-  readonly #fields: Field[] = [];
+  /** A ring, since some servers add and evict several with every response. */
+  readonly #fields = new Array<Field | undefined>(RING).fill(undefined);
+  #evicted = 0;
   readonly #onEvict: ((field: Field) => void) | undefined;
   #bytes = 0;
 
@@ -84,9 +88,9 @@ export class HeaderTable {
   }
 
   at(index: number): Field | undefined {
-    return index <= STATIC_TABLE.length
-      ? STATIC_TABLE[index - 1]
-      : this.#fields[this.#fields.length + STATIC_TABLE.length - index];
+    if (index <= STATIC_TABLE.length) return STATIC_TABLE[index - 1];
+    const serial = this.added + STATIC_TABLE.length - index;
+    return serial < this.#evicted ? undefined : this.#fields[serial % RING];
   }
 
   /** The index now of the field that was added when `added` was `serial`. */
@@ -96,8 +100,7 @@ export class HeaderTable {
 
   /** A field that is too large leaves the table empty. */
   add(field: Field): void {
-    this.added++;
-    this.#fields.push(field);
+    this.#fields[this.added++ % RING] = field;
     this.#bytes += sizeOf(field);
     this.resize(this.maxBytes);
   }
@@ -105,7 +108,9 @@ export class HeaderTable {
   resize(maxBytes: number): void {
     this.maxBytes = maxBytes;
     while (this.#bytes > maxBytes) {
-      const field = this.#fields.shift()!;
+      const at = this.#evicted++ % RING;
+      const field = this.#fields[at]!;
+      this.#fields[at] = undefined;
       this.#bytes -= sizeOf(field);
       this.#onEvict?.(field);
     }
