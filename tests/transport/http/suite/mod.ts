@@ -6,6 +6,7 @@ import { deadlineTests } from "./deadlines.ts";
 import { dropInTests } from "./drop_in.ts";
 import { endpointTests } from "./endpoints.ts";
 import { hookTests } from "./hooks.ts";
+import { lightResponseTests } from "./light_responses.ts";
 import { outageTests } from "./outages.ts";
 import { poolOptionTests } from "./pool_options.ts";
 import { redirectTests } from "./redirects.ts";
@@ -47,6 +48,7 @@ export function httpSuite(
       dropInTests,
       endpointTests,
       cookieTests,
+      lightResponseTests,
     ]
   ) add(suite);
 }
