@@ -1,9 +1,15 @@
-// Sends thousands of requests through a small pool while connections die and
-// callers give up, and then checks that the pool lost nothing: `npm start`.
+// Sends thousands of requests through a small pool while connections die, callers
+// give up and the server goes down, and then checks that the pool lost nothing:
+// `npm start`.
 import { ConnectionClosedError, lines, Pool } from "../mod.ts";
 import { tcp } from "../transport/deno/mod.ts";
 import { startEchoServer } from "./demo_server.ts";
-import { LEGEND, printHeading, printRow, type Tally } from "./demo_table.ts";
+import {
+  printHeading,
+  printLegend,
+  printRow,
+  type Tally,
+} from "./demo_table.ts";
 
 const SIZE = 8;
 const CALLERS = 40;
@@ -12,13 +18,14 @@ const REQUESTS_PER_ACT = 1_000;
 await using server = await startEchoServer();
 await using pool = new Pool(
   tcp({ hostname: "127.0.0.1", port: server.port, codec: lines() }),
-  { maxConnections: SIZE },
+  // With `retryConnect`, callers wait through an outage.
+  { maxConnections: SIZE, retryConnect: true },
 );
 
-const tally: Tally = { answered: 0, cutOff: 0, gaveUp: 0, astray: 0 };
+const tally: Tally = { answered: 0, broken: 0, gaveUp: 0, wrong: 0 };
 let sent = 0;
 
-/** One request. No two are alike, so a reply that went astray would show. */
+/** One request. No two are alike, so a reply to another would show. */
 async function ask(signal?: AbortSignal): Promise<void> {
   const message = `request ${++sent}`;
   try {
@@ -27,9 +34,9 @@ async function ask(signal?: AbortSignal): Promise<void> {
       { signal },
     );
     if (reply === message) tally.answered++;
-    else tally.astray++;
+    else tally.wrong++;
   } catch (error) {
-    if (error instanceof ConnectionClosedError) tally.cutOff++;
+    if (error instanceof ConnectionClosedError) tally.broken++;
     else if (signal?.aborted && error === signal.reason) tally.gaveUp++;
     else throw error;
   }
@@ -69,7 +76,7 @@ async function countSlots(): Promise<number> {
 console.log(
   `${CALLERS} callers share ${SIZE} TCP connections to an echo server.`,
 );
-console.log(LEGEND);
+printLegend();
 
 await act("1. All is well", ask);
 {
@@ -80,15 +87,20 @@ await act(
   "3. Callers give up, in the queue or while their reply is on its way",
   () => ask(AbortSignal.timeout(Math.floor(Math.random() * 80))),
 );
-await act("4. All is well again, and nobody had to repair the pool", ask);
+await Promise.all([
+  act("4. The server is down for a second, and callers wait for it", ask),
+  new Promise((resolve) => setTimeout(resolve, 200))
+    .then(() => server.goDown(1_000)),
+]);
+await act("5. All is well again, and nobody had to repair the pool", ask);
 
-printHeading("5. Is every slot still there?", SIZE);
+printHeading("6. Is every slot still there?", SIZE);
 const slots = await countSlots();
 
-const isSound = tally.astray === 0 && slots === SIZE;
+const isSound = tally.wrong === 0 && slots === SIZE;
 console.log(
   `\n%c${isSound ? "OK" : "FAILED"}%c: ${sent} requests, ` +
-    `${tally.astray} replies astray, ${slots} of ${SIZE} slots leased at once.`,
+    `${tally.wrong} wrong replies, ${slots} of ${SIZE} slots leased at once.`,
   `font-weight: bold; color: ${isSound ? "green" : "red"}`,
   "",
 );

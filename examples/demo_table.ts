@@ -3,22 +3,35 @@ import type { PoolStats } from "../mod.ts";
 /** What has become of the demo's requests. */
 export interface Tally {
   answered: number;
-  cutOff: number;
+  broken: number;
   gaveUp: number;
-  astray: number;
+  wrong: number;
 }
 
-const COLUMNS: [heading: string, count: keyof (PoolStats & Tally)][] = [
-  ["waiting", "pending"],
-  ["opened", "created"],
-  ["closed", "closed"],
-  ["answered", "answered"],
-  ["cut off", "cutOff"],
-  ["gave up", "gaveUp"],
-  ["astray", "astray"],
+type Column = [
+  heading: string,
+  count: keyof (PoolStats & Tally),
+  meaning: string,
 ];
 
-export const LEGEND = "# leased   o idle   + connecting   x closing   . free";
+const COLUMNS: Column[] = [
+  ["waiting", "pending", "callers who wait for a connection now"],
+  ["opened", "created", "connections opened so far"],
+  ["closed", "closed", "connections closed so far"],
+  ["answered", "answered", "requests that got their reply"],
+  ["broken", "broken", "requests whose connection died under them"],
+  ["gave up", "gaveUp", "requests whose caller stopped waiting"],
+  ["wrong", "wrong", "requests that got another's reply: this must stay 0"],
+];
+
+export function printLegend(): void {
+  console.log(
+    "\n  slots     # in use   o idle   + connecting   x closing   . empty",
+  );
+  for (const [heading, , meaning] of COLUMNS) {
+    console.log(`  ${heading.padEnd(10)}${meaning}`);
+  }
+}
 
 /** Prints a title, and the headings of the rows below it. */
 export function printHeading(title: string, size: number): void {

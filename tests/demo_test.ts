@@ -37,16 +37,16 @@ Deno.test("the demo", async (t) => {
   ]);
 
   await t.step("meets trouble, and ends with nothing lost", () => {
-    assertMatch(sound.output, /OK: 4000 requests, 0 replies astray, 8 of 8/);
+    assertMatch(sound.output, /OK: 5000 requests, 0 wrong replies, 8 of 8/);
     assertEquals(sound.code, 0);
     const row = sound.output.match(/^ {2}#{8}( +\d+)+$/gm)!.at(-1)!;
-    const [answered, cutOff, gaveUp] = row.split(/ +/).slice(-4).map(Number);
-    assert(cutOff! > 0 && gaveUp! > 0, row);
-    assertEquals(answered! + cutOff! + gaveUp!, 4_000);
+    const [answered, broken, gaveUp] = row.split(/ +/).slice(-4).map(Number);
+    assert(broken! > 0 && gaveUp! > 0, row);
+    assertEquals(answered! + broken! + gaveUp!, 5_000);
   });
 
   await t.step("fails if a reply goes astray", () => {
-    assertMatch(astray.output, /FAILED: .* 1 replies astray/);
+    assertMatch(astray.output, /FAILED: .* 1 wrong replies/);
     assertEquals(astray.code, 1);
   });
 
