@@ -12,6 +12,7 @@ export type {
   Channel,
   ChannelCallOptions,
 } from "./transport/channel/channel.ts";
+export { startTls, withCodec } from "./transport/channel/changes.ts";
 export type { Address } from "./transport/net/address.ts";
 export {
   ChannelTimeoutError,
@@ -61,6 +62,7 @@ export {
 export { json } from "./transport/codec/json.ts";
 export { mapCodec, type MessageMapping } from "./transport/codec/map_codec.ts";
 export type { LocalAddressOptions } from "./transport/net/local_address.ts";
+export { perConnection } from "./transport/codec/per_connection.ts";
 export type { RouteOptions } from "./transport/net/route.ts";
 export { ProxyError } from "./transport/net/proxy/error.ts";
 export type { ProxyOptions } from "./transport/net/proxy/options.ts";

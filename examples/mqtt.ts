@@ -19,7 +19,7 @@ const codec: Codec<Packet> = {
   decode(bytes, seen) {
     const frame = frames.decode(bytes, seen);
     if (!frame) return undefined;
-    // A parser has state and a codec must not, so each frame gets its own.
+    // A parser has state and this codec serves all channels, so each frame gets its own.
     let message: Packet | undefined;
     parser().on("packet", (packet) => message = packet)
       .parse(Buffer.from(frame.message));

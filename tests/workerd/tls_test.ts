@@ -12,6 +12,7 @@ import {
   startTlsServer,
 } from "../transport/net/tls_suite/rig.ts";
 import { startSecureProxy } from "../transport/net/tls_suite/secure_proxy.ts";
+import { startUpgradingServer } from "../transport/net/tls_suite/upgrading_server.ts";
 import { Edge, failure, onBothBuilds } from "./rig.ts";
 import type { actions } from "./workers/tls.ts";
 
@@ -132,6 +133,33 @@ test("an https proxy carries a plain channel, if it is trusted", async (edge) =>
     await failure(via(proxy, true)),
     /cannot set an https: proxy with resolve/,
   );
+});
+
+test("setup starts TLS on an open channel, and nothing later can", async (edge) => {
+  // First, or workerd would resume the trusted session with it, as above.
+  await using stranger = await startUpgradingServer({ hosts: ["db.test"], ca });
+  assertMatch(
+    await failure(edge.call("upgrade", stranger.port, "setup")),
+    /^Connect/,
+  );
+  await using server = await startUpgradingServer({ ca });
+  const { port } = server;
+  assertEquals(await edge.call("upgrade", port, "setup"), [
+    "secure hello",
+    "secure hello",
+    1,
+  ]);
+  assertMatch(
+    await failure(edge.call("upgrade", port, "setup", "STARTTLS evil\\n")),
+    /input came before the handshake/,
+  );
+  assertMatch(
+    await failure(edge.call("upgrade", port, "later")),
+    /^TypeError.*only setup can/,
+  );
+  for (const tls of [{ serverName: "db.test" }, { caCerts: [ca.cert] }]) {
+    assertMatch(await edge.call("planUpgrade", tls), /a Worker cannot set/);
+  }
 });
 
 test("what a Worker cannot set is refused at once", async (edge) => {

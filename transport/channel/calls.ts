@@ -24,6 +24,8 @@ export class Call implements Link<Call> {
   /** What `idOf` gave for it. */
   id: unknown = undefined;
   write: Write<Call | undefined> | undefined = undefined;
+  /** Its frame must go out though it is given up: a codec with state counts on that. */
+  isBinding = false;
   /** Set if a request is sent again for want of a reply. */
   resender: Timer | undefined = undefined;
   deadline: Deadline<Call> | undefined = undefined;

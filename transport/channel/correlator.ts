@@ -3,6 +3,8 @@ import { now } from "../../internal/clock.ts";
 import { Timer } from "../../internal/timer.ts";
 import type { PoolContext } from "../../pool/transport.ts";
 import { type Codec, FrameError } from "../codec/codec.ts";
+import { isBytes } from "../codec/bytes.ts";
+import { instanceOf, isPerConnection } from "../codec/per_connection.ts";
 import { type Call, Calls } from "./calls.ts";
 import { Heartbeat } from "./heartbeat.ts";
 import type { Observer } from "../net/observer.ts";
@@ -20,12 +22,24 @@ const MAX_QUEUED_BYTES = 256 * 1024 * 1024;
 /** What a channel is made with. */
 export interface ChannelSettings<In, Out> extends ChannelOptions<In, Out> {
   readonly codec: Codec<In, Out>;
+  /** Whether `codec` may keep state, and so must see just what the peer sees. */
+  readonly hasState?: boolean;
+  /** Makes `codec` of a user's, where that is not a stream's. */
+  frame?(codec: Codec<In, Out> | undefined): Codec<In, Out>;
   /** The socket comes from `toByteSocket`: it taps itself, and has no half close. */
   readonly carriesPackets?: boolean;
   /** Set where messages may be lost, doubled or out of order. */
   readonly lossy?: Lossy;
   /** A server may answer after a FIN, and always keeps the process alive. */
   readonly isServer?: boolean;
+}
+
+/** The settings of one more connection. A user's `create` may throw. */
+export function ownSettings<In, Out>(
+  settings: ChannelSettings<In, Out>,
+): ChannelSettings<In, Out> {
+  if (!isPerConnection(settings.codec)) return settings;
+  return { ...settings, codec: instanceOf(settings.codec), hasState: true };
 }
 
 export interface Lossy {
@@ -56,12 +70,12 @@ export class Correlator<In, Out> {
   /** A message may still come that was meant for the present holder. */
   isOutOfStep = false;
   readonly #socket: Socket;
-  readonly #settings: ChannelSettings<In, Out>;
+  #settings: ChannelSettings<In, Out>;
   readonly #context: PoolContext;
   readonly #events: CorrelatorEvents<In>;
-  readonly #heartbeat: Heartbeat<In, Out> | undefined;
+  #heartbeat: Heartbeat<In, Out> | undefined;
   /** Unset if replies come in order. */
-  readonly #pairing: Pairing<In> | undefined;
+  #pairing: Pairing<In> | undefined;
   /** Set if the channel is shared. */
   readonly #owed: OwedReplies | undefined;
   readonly #isShared: boolean;
@@ -72,6 +86,9 @@ export class Correlator<In, Out> {
   /** The number of the last `send`, until a reply shows that it has arrived. */
   #sendInDoubt = 0;
   #isHoldingProcess = false;
+  #isKeptAlive = false;
+  #isHeartbeatStopped = false;
+  #onPaid: (() => void) | undefined;
   /**
    * Set while the frame that is arriving began too early to be for any call:
    * `"idle"` if it is taken as all idle input is, and `"suspect"` if
@@ -86,7 +103,7 @@ export class Correlator<In, Out> {
     observer: Observer | undefined,
     events: CorrelatorEvents<In>,
   ) {
-    const { codec, heartbeat, writeTimeoutMs = Infinity } = settings;
+    const { writeTimeoutMs = Infinity } = settings;
     const tapper = settings.carriesPackets ? undefined : observer;
     this.#socket = socket;
     this.#settings = settings;
@@ -94,33 +111,70 @@ export class Correlator<In, Out> {
     this.#events = events;
     const isShared = this.#isShared = context.isShared === true;
     this.#owed = isShared ? new OwedReplies(events.overdue) : undefined;
-    this.#pairing = this.#createPairing();
     if (!settings.isServer) socket.unref();
     this.writer = new Writer(socket, writeTimeoutMs, {
       written: (call) => call && this.#written(call),
       failed: events.failed,
       tap: tapper && ((bytes) => tapper.traffic("write", bytes)),
     }, isShared && !settings.carriesPackets);
-    this.reader = new Reader(socket, codec, {
+    this.reader = new Reader(socket, {
+      isAwaited: () => this.#isAwaitingInput,
       input: () => this.#input(),
       end: (cause) => cause ? events.failed(cause) : events.peerClosed(),
       tap: tapper && ((bytes) => tapper.traffic("read", bytes)),
     });
-    this.#heartbeat = heartbeat && new Heartbeat(heartbeat, {
-      isLossy: settings.lossy !== undefined,
-      isBusy: () =>
-        this.#mayRequestsDelayPong || this.#unwritten > 0 ||
-        this.reader.hasMessage || events.isStreaming(),
-      // A shared channel may never be free for a ping, so a request stands in.
-      skipped: (ms) => this.calls.reads.first && this.#owed?.expectInput(ms),
-      ping: (message) => this.writer.add(codec.encode(message), undefined),
-      fail: events.failed,
+    this.adopt(settings);
+  }
+
+  get settings(): ChannelSettings<In, Out> {
+    return this.#settings;
+  }
+
+  /** Goes on with another codec and its callbacks. No call waits for input. */
+  adopt(settings: ChannelSettings<In, Out>): void {
+    this.#settings = settings;
+    this.#pairing = this.#createPairing();
+    this.#heartbeat?.stop();
+    this.#heartbeat = this.#createHeartbeat();
+    this.reader.setCodec(settings.codec, settings.hasState === true);
+    if (this.reader.hasInput) this.#deliver();
+  }
+
+  /** Whether a pong or the rest of a push is to come, which is for no call. */
+  get isOwedInput(): boolean {
+    return Boolean(this.#heartbeat?.isOwedPong || this.#earlyFrame);
+  }
+
+  /** Waits until that has come, or cannot come before a call is made. */
+  untilPaid(): Promise<void> {
+    return new Promise((resolve) => {
+      this.#onPaid = resolve;
+      this.#deliver();
     });
+  }
+
+  /** For a caller who waits for input, though with no call. */
+  keepAlive(isKept: boolean): void {
+    this.#isKeptAlive = isKept;
+    this.#holdProcess();
+  }
+
+  encode(message: Out): Uint8Array {
+    const bytes = this.#settings.codec.encode(message);
+    if (isBytes(bytes)) return bytes;
+    throw new TypeError("Cannot send message: the codec gave no Uint8Array");
+  }
+
+  /** Decodes what is unread with the present codec, which may end the channel. */
+  catchUp(): void {
+    if (this.reader.hasInput) this.#deliver(false, true);
   }
 
   /** Readies it for the next holder. False if that one could see a leftover. */
   handOver(): boolean {
     const { calls, reader } = this;
+    reader.readAlways();
+    this.catchUp();
     const isPairedStream = this.#pairing && !this.#settings.lossy;
     if (reader.hasMessage && (this.#isShared || isPairedStream)) {
       this.#deliver(true);
@@ -138,7 +192,10 @@ export class Correlator<In, Out> {
     return this.#sendInDoubt > 0;
   }
 
-  /** If it throws, it does so before anything has changed. */
+  /**
+   * If it throws, it does so before anything has changed. With no `frame`, a call
+   * that writes is encoded once nothing else can refuse it.
+   */
   start(
     call: Call,
     frame: Uint8Array | undefined,
@@ -146,8 +203,8 @@ export class Correlator<In, Out> {
     timeoutMs: number,
   ): void {
     const { kind } = call;
-    const { lossy } = this.#settings;
-    this.#checkRoom(kind, frame);
+    const { lossy, hasState = false } = this.#settings;
+    this.checkRoom(kind);
     if (
       kind === "request" && !this.calls.reads.first && !this.#pairing &&
       !this.#setInputAside()
@@ -157,11 +214,13 @@ export class Correlator<In, Out> {
       );
     }
     if (this.#pairing && kind === "request") {
-      if (lossy && this.#owed) this.#forgetEarlierTry(frame!);
+      if (lossy && this.#owed) this.#forgetEarlierTry(call, frame);
       this.#pairing.add(call);
     }
+    if (kind !== "receive") frame ??= this.#encodeFor(call);
     this.calls.add(call, signal, timeoutMs);
     if (frame) {
+      call.isBinding = hasState;
       call.number = ++this.#writes;
       if (kind === "send") this.#sendInDoubt = call.number;
       this.#unwritten++;
@@ -184,8 +243,51 @@ export class Correlator<In, Out> {
   }
 
   stopHeartbeat(): void {
+    this.#isHeartbeatStopped = true;
     this.#heartbeat?.stop();
     this.#owed?.stop();
+    this.#onPaid?.();
+  }
+
+  checkRoom(kind: Call["kind"]): void {
+    const { sends, reads } = this.calls;
+    const { queuedBytes } = this.writer;
+    const pile = sends.size + reads.size >= MAX_CALLS
+      ? `${MAX_CALLS} calls are unfinished`
+      : kind !== "receive" && queuedBytes >= MAX_QUEUED_BYTES
+      ? `${queuedBytes} bytes wait to be written`
+      : undefined;
+    if (!pile) return;
+    throw new RangeError(`Cannot ${kind}: ${pile}; await earlier calls first`);
+  }
+
+  #encodeFor(call: Call): Uint8Array {
+    try {
+      return this.encode(call.message as Out);
+    } catch (error) {
+      this.#pairing?.delete(call);
+      throw error;
+    }
+  }
+
+  #createHeartbeat(): Heartbeat<In, Out> | undefined {
+    const { heartbeat, lossy } = this.#settings;
+    if (!heartbeat) return undefined;
+    const created = new Heartbeat(heartbeat, {
+      isLossy: lossy !== undefined,
+      isBusy: () =>
+        this.#mayRequestsDelayPong || this.#unwritten > 0 ||
+        this.reader.isBehind || this.#events.isStreaming(),
+      // A shared channel may never be free for a ping, so a request stands in.
+      skipped: (ms) => this.calls.reads.first && this.#owed?.expectInput(ms),
+      ping: (message) => {
+        this.writer.add(this.encode(message), undefined);
+        this.reader.wakeIfDue();
+      },
+      fail: this.#events.failed,
+    });
+    if (this.#isHeartbeatStopped) created.stop();
+    return created;
   }
 
   #createPairing(): Pairing<In> | undefined {
@@ -208,6 +310,16 @@ export class Correlator<In, Out> {
     return this.calls.awaitedReads - this.calls.requests;
   }
 
+  get #isAwaitingInput(): boolean {
+    return this.calls.reads.first !== undefined || this.isOwedInput;
+  }
+
+  /** Whether input is for the present codec. If not, the holder may yet change it. */
+  get #isInputDue(): boolean {
+    return this.#isAwaitingInput || this.#isUnattended ||
+      this.#settings.isUnsolicited !== undefined;
+  }
+
   /** Whether no `receive` can come for a message that is here now. */
   get #isUnattended(): boolean {
     const context = this.#context;
@@ -217,9 +329,9 @@ export class Correlator<In, Out> {
   }
 
   /** A datagram that was given up may be lost, and must not take its retry's reply. */
-  #forgetEarlierTry(frame: Uint8Array): void {
+  #forgetEarlierTry(retry: Call, frame: Uint8Array | undefined): void {
     for (const call of this.#owed!.requests) {
-      if (hasSent(call, frame)) return this.#finish(call);
+      if (hasSent(call, retry.message, frame)) return this.#finish(call);
     }
   }
 
@@ -238,18 +350,6 @@ export class Correlator<In, Out> {
 
   get #takesIdleInput(): boolean {
     return Boolean(this.#settings.onUnsolicited || this.#pairing);
-  }
-
-  #checkRoom(kind: string, frame: Uint8Array | undefined): void {
-    const { sends, reads } = this.calls;
-    const { queuedBytes } = this.writer;
-    const pile = sends.size + reads.size >= MAX_CALLS
-      ? `${MAX_CALLS} calls are unfinished`
-      : frame && queuedBytes >= MAX_QUEUED_BYTES
-      ? `${queuedBytes} bytes wait to be written`
-      : undefined;
-    if (!pile) return;
-    throw new RangeError(`Cannot ${kind}: ${pile}; await earlier calls first`);
   }
 
   #resendEvery(ms: number, call: Call): void {
@@ -288,15 +388,25 @@ export class Correlator<In, Out> {
   }
 
   /** Gives each message to whoever it is for, until one has to wait. */
-  #deliver(isHandOver = false): void {
+  #deliver(isHandOver = false, isDue = isHandOver): void {
     const { reader } = this;
     try {
-      while (reader.hasMessage && this.#place(reader.peek(), isHandOver));
+      while (
+        reader.hasInput && (isDue || this.#isInputDue) && reader.decode() &&
+        this.#place(reader.peek(), isHandOver)
+      );
     } catch (error) {
       // The user's `isReply`, `idOf`, `match` or `onUnsolicited` has thrown.
       this.#events.failed(error ?? new Error("a callback threw"));
     }
-    if (reader.fault) this.#events.failed(reader.fault);
+    if (reader.fault && (isDue || this.#isInputDue)) {
+      this.#events.failed(reader.fault);
+    }
+    if (this.#onPaid && (!this.isOwedInput || reader.hasMessage)) {
+      this.#onPaid();
+      this.#onPaid = undefined;
+    }
+    reader.wakeIfDue();
     this.#holdProcess();
   }
 
@@ -342,7 +452,7 @@ export class Correlator<In, Out> {
 
   /** What was set aside is no push. What follows it may be another holder's too. */
   #refuseLeftover(): never {
-    while (this.reader.hasMessage) this.reader.take();
+    while (this.reader.decode()) this.reader.take();
     throw new FrameError(
       "a message that isUnsolicited does not claim began before any call for it",
     );
@@ -360,12 +470,13 @@ export class Correlator<In, Out> {
 
   /** Whether a pong that the heartbeat is not owed may be a request's reply. */
   #mayExpectPong(): boolean {
-    const { lossy, codec, heartbeat } = this.#settings;
+    const { lossy, hasState, heartbeat } = this.#settings;
     if (!lossy) return this.calls.reads.first?.kind === "request";
     // Here it may be a double, so only a request that is a ping can claim it.
-    const ping = codec.encode(heartbeat!.message);
+    const { message } = heartbeat!;
+    const ping = hasState ? undefined : this.encode(message);
     for (let call = this.calls.reads.first; call; call = call.next) {
-      if (hasSent(call, ping)) return true;
+      if (hasSent(call, message, ping)) return true;
     }
     return false;
   }
@@ -391,12 +502,13 @@ export class Correlator<In, Out> {
 
   #giveUp(call: Call, error: unknown): void {
     const { lossy, match } = this.#settings;
-    const isOwedReply = call.kind === "request" && call.write!.isStarted;
+    const isOwedReply = call.kind === "request" &&
+      (call.isBinding || call.write!.isStarted);
     // A reply that is sure to come, or could reach another holder, keeps its
     // place, and is dropped then.
     if (isOwedReply && (!lossy || this.#isShared)) {
       this.calls.release(call);
-      if (!match) call.message = undefined;
+      if (!match && !lossy) call.message = undefined;
       if (!lossy) call.write = undefined;
       // If it was lost, its place would take the next one's reply, and so on.
       else if (!this.#pairing) this.isOutOfStep = true;
@@ -418,12 +530,13 @@ export class Correlator<In, Out> {
   /** Forgets a call, and its frame if none of that has gone out. */
   #finish(call: Call): void {
     this.#remove(call);
+    if (call.isBinding) return;
     if (call.write && this.writer.cancel(call.write)) this.#unwritten--;
   }
 
   /** The standing read keeps the process alive only while a caller needs it. */
   #holdProcess(): void {
-    const isNeeded = this.calls.awaitedReads > 0 &&
+    const isNeeded = (this.calls.awaitedReads > 0 || this.#isKeptAlive) &&
       !this.#context.isInBackground?.();
     if (isNeeded === this.#isHoldingProcess || this.#settings.isServer) return;
     this.#isHoldingProcess = isNeeded;
@@ -432,7 +545,13 @@ export class Correlator<In, Out> {
   }
 }
 
-function hasSent(call: Call, frame: Uint8Array): boolean {
+/** A codec with state gives no `frame` to compare, and would give other bytes. */
+function hasSent(
+  call: Call,
+  message: unknown,
+  frame: Uint8Array | undefined,
+): boolean {
+  if (!frame) return call.kind === "request" && call.message === message;
   const sent = call.write?.bytes;
   return sent?.length === frame.length &&
     frame.every((byte, i) => byte === sent[i]);

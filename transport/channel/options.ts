@@ -14,6 +14,7 @@ import {
 } from "../../internal/check.ts";
 import { TELEMETRY, type Telemetry } from "../../pool/reporting/telemetry.ts";
 import { CODEC, type Codec, unframed } from "../codec/codec.ts";
+import { isPerConnection, wrapCodec } from "../codec/per_connection.ts";
 import { raw } from "../codec/raw.ts";
 import type { Channel, ChannelCallOptions } from "./channel.ts";
 import type { ChannelEvent } from "../net/events.ts";
@@ -130,8 +131,9 @@ export function toChannelOptions<
   for (const [name, rule] of Object.entries(HEARTBEAT_RULES)) {
     check(action, `heartbeat.${name}`, Reflect.get(heartbeat, name), rule);
   }
-  // Or it would throw at the first ping, where no caller sees it.
-  codec?.encode(heartbeat.message);
+  // Or it would throw at the first ping, where no caller sees it. A codec with
+  // state may be unable to, until its connection is set up.
+  if (!isPerConnection(codec)) codec?.encode(heartbeat.message);
   return picked;
 }
 
@@ -141,8 +143,10 @@ export function streamCodec<In, Out>(
   codec: Codec<In, Out> | undefined,
 ): Codec<In, Out> {
   if (!codec) return raw as unknown as Codec<In, Out>;
-  if (!unframed.has(codec)) return codec;
-  throw new TypeError(
-    `Cannot ${action}: on a stream, json() needs a framing, as in json(lines())`,
-  );
+  return wrapCodec(codec, (own) => {
+    if (!unframed.has(own)) return own;
+    throw new TypeError(
+      `Cannot ${action}: on a stream, json() needs a framing, as in json(lines())`,
+    );
+  });
 }

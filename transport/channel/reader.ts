@@ -10,13 +10,16 @@ import {
 import { blankSkippers, countBlanks } from "../codec/text.ts";
 import { ReadBuffer } from "../net/read_buffer.ts";
 import type { Socket } from "../net/socket.ts";
+import { UpgradableSocket } from "../net/upgradable_socket.ts";
 
-/** Reading pauses once this much waits behind a whole, unread message. */
+/** Reading pauses once this much waits behind a whole message, or undecoded. */
 const READ_AHEAD_BYTES = 64 * 1024;
 
 export interface ReaderEvents {
   /** Input has arrived, which may or may not complete a message. */
   input(): void;
+  /** Whether the peer owes input. */
+  isAwaited(): boolean;
   /** Sees each read, if set. */
   tap?: ((bytes: Uint8Array) => void) | undefined;
   /** Nothing more will arrive. `error` is unset after the peer's FIN. */
@@ -26,13 +29,21 @@ export interface ReaderEvents {
 /**
  * Turns a socket's input into messages. A read always stands, unless the buffer
  * is full, so that the peer's FIN or RST is seen at once.
+ *
+ * Input that nobody has asked for yet may be meant for another codec. So a
+ * message's bytes stay until it is taken, and the reader looks ahead by itself
+ * only where that can be undone.
  */
 export class Reader<In> {
   /** Settles when no read is under way any more, nor will be. */
   readonly done: Promise<void>;
-  readonly #codec: Codec<In, never>;
-  readonly #buffer: ReadBuffer;
-  readonly #skipsBlanks: boolean;
+  /** While this is set, input is dropped, and it is told. */
+  divert: (() => void) | undefined;
+  readonly #events: ReaderEvents;
+  readonly #buffer = new ReadBuffer(true);
+  #codec!: Codec<In, never>;
+  #hasState = false;
+  #skipsBlanks = false;
   #next: Decoded<In> | undefined;
   /** How many unread bytes the codec has found no message in. */
   #seen = 0;
@@ -40,26 +51,70 @@ export class Reader<In> {
   #fault: FrameError | undefined;
   #resume: (() => void) | undefined;
   #isStopped = false;
+  /** Set while no read may stand, since it would keep TLS from starting. */
+  #readsOnDemand: boolean;
 
-  constructor(socket: Socket, codec: Codec<In, never>, events: ReaderEvents) {
-    this.#codec = codec;
-    this.#buffer = new ReadBuffer(copiers.has(codec));
-    this.#skipsBlanks = blankSkippers.has(codec);
+  /** Follow it with `setCodec`, in the same step. */
+  constructor(socket: Socket, events: ReaderEvents) {
+    this.#events = events;
+    this.#readsOnDemand = socket instanceof UpgradableSocket &&
+      socket.isBlockedByRead;
     this.done = detachTask(() => this.#run(socket, events));
   }
 
+  /** Whether a message has been decoded; see `decode`. */
   get hasMessage(): boolean {
     return this.#next !== undefined;
   }
 
   /** Whether anything is unread, be it only part of a frame. */
   get hasInput(): boolean {
-    return this.#next !== undefined || this.#buffer.length > 0;
+    return this.#buffer.length > 0;
+  }
+
+  /** Whether the codec has been given any of what is unread. */
+  get hasShownInput(): boolean {
+    return this.#seen > 0 || this.hasMessage || this.#fault !== undefined;
+  }
+
+  /** Whether the codec has found all that is unread to be part of one frame. */
+  get isMidFrame(): boolean {
+    return this.hasInput && !this.isBehind;
+  }
+
+  /** Whether there is input that waits for a caller, and not for more input. */
+  get isBehind(): boolean {
+    return this.#buffer.length > this.#seen;
   }
 
   /** Why no further message can be read, once those before it are taken. */
   get fault(): FrameError | undefined {
     return this.#fault;
+  }
+
+  /** All that is unread will be decoded by `codec`. */
+  setCodec(codec: Codec<In, never>, hasState: boolean): void {
+    this.#codec = codec;
+    this.#hasState = hasState;
+    this.#skipsBlanks = blankSkippers.has(codec);
+    if (!copiers.has(codec)) this.#buffer.keepViews();
+    this.#forget();
+    this.#lookAhead();
+  }
+
+  /** Decodes the next message, for someone who wants it. Says if there is one. */
+  decode(): boolean {
+    if (!this.#next && !this.#fault && this.isBehind) {
+      try {
+        this.#next = this.#decodeFrame(this.#buffer.unread());
+      } catch (cause) {
+        this.#fault = cause instanceof FrameError
+          ? cause
+          : new FrameError(`Cannot read frame: ${showError(cause)}`, { cause });
+      }
+    }
+    this.wakeIfDue();
+    return this.#next !== undefined;
   }
 
   /** The next message, left in place. There must be one. */
@@ -69,21 +124,44 @@ export class Reader<In> {
 
   /** Takes the next message. There must be one. */
   take(): In {
-    const { message } = this.#next!;
+    const { message, length } = this.#next!;
     this.#next = undefined;
-    this.#decode();
-    if (this.#resume && !this.#isFull()) this.#wake();
+    this.#buffer.consume(length);
+    this.#lookAhead();
     return message;
+  }
+
+  /** Reads on, if the reason for a pause has gone. */
+  wakeIfDue(): void {
+    if (!this.#resume || this.#mustPause()) return;
+    this.#resume();
+    this.#resume = undefined;
+  }
+
+  /** From now on a read stands, whether or not input is due. */
+  readAlways(): void {
+    this.#readsOnDemand = false;
+    this.wakeIfDue();
   }
 
   /** Drops all further input, until the peer or the owner closes the socket. */
   stop(): void {
     this.#isStopped = true;
-    this.#wake();
+    this.wakeIfDue();
+  }
+
+  /** Stops, and drops what is unread too. */
+  discard(): void {
+    this.#buffer.consume(this.#buffer.length);
+    this.#forget();
+    this.stop();
   }
 
   async #run(socket: Socket, events: ReaderEvents): Promise<void> {
     for (;;) {
+      while (this.#mustPause()) {
+        await new Promise<void>((resolve) => this.#resume = resolve);
+      }
       const space = this.#buffer.space();
       let count: number | null;
       try {
@@ -93,36 +171,34 @@ export class Reader<In> {
       }
       if (count === null) return events.end();
       events.tap?.(space.subarray(0, count));
-      if (this.#isStopped) continue;
+      this.divert?.();
+      if (this.#isStopped || this.divert) continue;
       this.#buffer.commit(count);
-      this.#decode();
+      this.#lookAhead();
       events.input();
-      if (this.#isFull() && !this.#isStopped) {
-        await new Promise<void>((resolve) => this.#resume = resolve);
-      }
     }
   }
 
   // A whole frame is always let in, or a peer that answers while we still write
   // a large message would block, and we with it.
-  #isFull(): boolean {
-    return this.#next !== undefined && this.#buffer.length >= READ_AHEAD_BYTES;
+  #mustPause(): boolean {
+    if (this.#isStopped) return false;
+    if (this.#readsOnDemand && !this.#events.isAwaited()) return true;
+    return this.isBehind &&
+      this.#buffer.length - (this.#next?.length ?? 0) >= READ_AHEAD_BYTES;
   }
 
-  #wake(): void {
-    this.#resume?.();
-    this.#resume = undefined;
+  #forget(): void {
+    this.#next = this.#fault = undefined;
+    this.#seen = 0;
   }
 
-  #decode(): void {
-    if (this.#next || this.#fault || this.#buffer.length === 0) return;
-    try {
-      this.#next = this.#decodeFrame(this.#buffer.unread());
-    } catch (cause) {
-      this.#fault = cause instanceof FrameError
-        ? cause
-        : new FrameError(`Cannot read frame: ${showError(cause)}`, { cause });
-    }
+  /** Neither a change of state nor the dropping of blanks can be undone. */
+  #lookAhead(): void {
+    const isHarmless = !this.#hasState && !this.#next && this.hasInput &&
+      !(this.#skipsBlanks && countBlanks(this.#buffer.unread()) > 0);
+    if (isHarmless) this.decode();
+    else this.wakeIfDue();
   }
 
   #decodeFrame(bytes: Uint8Array): Decoded<In> | undefined {
@@ -148,7 +224,6 @@ export class Reader<In> {
           `give 1 to ${bytes.length}`,
       );
     }
-    this.#buffer.consume(length);
     return decoded;
   }
 }

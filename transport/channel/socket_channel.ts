@@ -6,7 +6,6 @@ import { quote, showError } from "../../internal/text.ts";
 import { now } from "../../internal/clock.ts";
 import { Timer } from "../../internal/timer.ts";
 import type { PoolContext } from "../../pool/transport.ts";
-import { isBytes } from "../codec/bytes.ts";
 import { FrameError } from "../codec/codec.ts";
 import { raw } from "../codec/raw.ts";
 import { Call, FrameCall } from "./calls.ts";
@@ -19,6 +18,7 @@ import type { Observer } from "../net/observer.ts";
 import { checkSendAll, sendAll } from "./send_all.ts";
 import type { Socket } from "../net/socket.ts";
 import { toReadable, toWritable } from "./streams.ts";
+import { Switcher } from "./switcher.ts";
 
 /** How long `close` waits for the peer to read what was given to `send`. */
 const LINGER_MS = 1_000;
@@ -42,6 +42,7 @@ export class SocketChannel<In, Out> implements Channel<In, Out> {
   readonly #context: PoolContext;
   readonly #observer: Observer | undefined;
   readonly #correlator: Correlator<In, Out>;
+  #switcher: Switcher | undefined;
   #readable: ReadableStream<In> | undefined;
   #writable: WritableStream<Out> | undefined;
   /** Each stops a `sendAll` from waiting for its source. */
@@ -80,10 +81,11 @@ export class SocketChannel<In, Out> implements Channel<In, Out> {
     });
   }
 
-  // These three are for the transport, and static to keep them out of sight.
+  // These four are for the library, and static to keep them out of sight.
 
   static isReusable<In, Out>(channel: SocketChannel<In, Out>): boolean {
-    return !channel.#ending && channel.#correlator.handOver() &&
+    return !channel.#ending && !channel.#switcher?.isActive &&
+      channel.#correlator.handOver() && !channel.#ending &&
       channel.#sendAlls.size === 0 &&
       !channel.#halfClosing && !channel.#readable && !channel.#writable;
   }
@@ -101,6 +103,19 @@ export class SocketChannel<In, Out> implements Channel<In, Out> {
     channel.#end({ why });
     channel.#closeSocket();
     return channel.close();
+  }
+
+  static switcher(channel: SocketChannel<unknown, unknown>): Switcher {
+    return channel.#switcher ??= new Switcher(
+      channel.#socket,
+      channel.#correlator,
+      {
+        checkFree: (action) => channel.#checkHeld(action),
+        checkOpen: (action, writes) => channel.#checkOpen(action, writes),
+        isSendingAll: () => channel.#sendAlls.size > 0,
+        fail: (cause) => channel.#break(cause),
+      },
+    );
   }
 
   get localAddress(): Address | undefined {
@@ -131,6 +146,7 @@ export class SocketChannel<In, Out> implements Channel<In, Out> {
   ): Promise<void> {
     this.#checkAlone("sendAll");
     checkSendAll(messages, options);
+    this.#switcher?.checkSettled("sendAll");
     this.#checkOpen("send", true);
     const ended = new AbortController();
     this.#sendAlls.add(ended);
@@ -138,7 +154,14 @@ export class SocketChannel<In, Out> implements Channel<In, Out> {
       await sendAll(
         {
           ended,
-          encode: (message) => this.#encode(message),
+          encode: (message) => {
+            // What a codec with state has encoded must not be refused after.
+            if (this.#correlator.settings.hasState) {
+              ended.signal.throwIfAborted();
+              this.#correlator.checkRoom("send");
+            }
+            return this.#correlator.encode(message);
+          },
           sendFrame: (frame, signal) =>
             new Promise((resolve, reject) =>
               this.#start(new FrameCall("send", resolve, reject), frame, {
@@ -183,6 +206,7 @@ export class SocketChannel<In, Out> implements Channel<In, Out> {
       );
     }
     this.#checkAlone("closeWrite");
+    this.#switcher?.checkSettled("closeWrite");
     if (!this.#halfClosing) this.#checkOpen("closeWrite", true);
     await this.#halfClose();
     if (this.#ending?.cause) throw this.#endError("closeWrite");
@@ -211,6 +235,13 @@ export class SocketChannel<In, Out> implements Channel<In, Out> {
     if (this.#hasSharers) throw sharedError(action);
   }
 
+  #checkHeld(action: string): void {
+    this.#checkAlone(action);
+    if (this.#socket.whyUnusable?.()) this.#checkOpen(action, false);
+    if (!this.#context.isIdle?.()) return;
+    throw new TypeError(`Cannot ${action}: the channel's lease has ended`);
+  }
+
   #call(
     kind: Call["kind"],
     message: Out | undefined,
@@ -219,11 +250,15 @@ export class SocketChannel<In, Out> implements Channel<In, Out> {
     return new Promise((resolve, reject) => {
       try {
         if (options !== undefined) checkOptions(kind, options, CALL_RULES);
+        this.#switcher?.checkSettled(kind);
+        const correlator = this.#correlator;
         const call = new Call(kind, resolve, reject);
         call.message = message;
         this.#start(
           call,
-          kind === "receive" ? undefined : this.#encode(message!),
+          kind === "receive" || correlator.settings.hasState
+            ? undefined
+            : correlator.encode(message!),
           options,
         );
       } catch (error) {
@@ -247,9 +282,10 @@ export class SocketChannel<In, Out> implements Channel<In, Out> {
         "Cannot request: a shared channel needs a codec, to tell replies apart",
       );
     }
-    this.#checkOpen(kind, frame !== undefined);
+    if (kind === "request" && !this.#ending) this.#correlator.catchUp();
+    this.#checkOpen(kind, kind !== "receive");
     // An ended channel answers a `receive` at once, and a timer would outlive it.
-    if (this.#ending && !frame) {
+    if (this.#ending && kind === "receive") {
       return this.#correlator.start(call, frame, undefined, Infinity);
     }
     const usualMs = kind === "send" ? Infinity : readTimeoutMs ??
@@ -270,9 +306,7 @@ export class SocketChannel<In, Out> implements Channel<In, Out> {
     }
     if (
       this.#ending &&
-      !(writes
-        ? this.#mayStillWrite(action)
-        : this.#correlator.reader.hasMessage)
+      !(writes ? this.#mayStillWrite(action) : this.#correlator.reader.decode())
     ) {
       throw this.#endError(action);
     }
@@ -289,12 +323,6 @@ export class SocketChannel<In, Out> implements Channel<In, Out> {
       !this.#isSocketClosed &&
       (action === "closeWrite" ||
         (action === "send" && this.#settings.isServer === true));
-  }
-
-  #encode(message: Out): Uint8Array {
-    const bytes = this.#settings.codec.encode(message);
-    if (isBytes(bytes)) return bytes;
-    throw new TypeError("Cannot send message: the codec gave no Uint8Array");
   }
 
   async #next(signal?: AbortSignal): Promise<IteratorResult<In, undefined>> {
@@ -389,7 +417,7 @@ export class SocketChannel<In, Out> implements Channel<In, Out> {
     if (cause instanceof ChannelTimeoutError) {
       return new ChannelTimeoutError(`Cannot ${action}: ${cause.message}`);
     }
-    const midFrame = reader.hasInput && !reader.hasMessage;
+    const midFrame = reader.isMidFrame;
     const status = this.#socket.closeStatus?.();
     const notes = [
       midFrame && "in the middle of a frame",

@@ -1,7 +1,7 @@
 import { probeOf } from "../../pool/reporting/telemetry.ts";
 import type { ConnectContext, Transport } from "../../pool/transport.ts";
 import type { Channel } from "./channel.ts";
-import type { ChannelSettings } from "./correlator.ts";
+import { type ChannelSettings, ownSettings } from "./correlator.ts";
 import { type ChannelProbe, observe, type Peer } from "../net/observer.ts";
 import type { OpenSocket } from "../net/network.ts";
 import { SocketChannel } from "./socket_channel.ts";
@@ -22,9 +22,10 @@ export function channelTransport<In, Out>(
     async connect(context: ConnectContext) {
       const observer = observe(settings, watcher);
       try {
+        const own = ownSettings(settings);
         return new SocketChannel(
           await open(context.signal, observer),
-          settings,
+          own,
           context,
           observer,
         );

@@ -5,6 +5,7 @@ import type { Socket as WorkerSocket } from "./sockets.d.ts";
 
 /** A Worker's socket, which is a pair of streams that one request owns. */
 export class CloudflareSocket implements Socket {
+  readonly cannotInterruptRead = true;
   readonly #socket: WorkerSocket;
   readonly #reader: ReadableStreamBYOBReader;
   readonly #writer: WritableStreamDefaultWriter<Uint8Array>;

@@ -11,12 +11,17 @@ import { CLOUDFLARE_NETWORK, refuseUnsupported } from "./network.ts";
  *
  * @throws {TypeError | RangeError} If an option is bad or unknown, or is one that
  * a Worker cannot set: `keepAlive`, `localAddress`, `localPort`, any of `tls` but
- * `handshakeTimeoutMs`, or `tls` with `resolve` or `proxy`.
+ * `handshakeTimeoutMs`, or `tls` with `resolve` or `proxy`. The same goes for
+ * `startTls`.
  */
 export function tcp<In = Uint8Array, Out = In>(
   options: TcpOptions<In, Out>,
 ): Transport<Channel<NoInfer<In>, NoInfer<Out>>> {
   const transport = tcpTransport(options, CLOUDFLARE_NETWORK);
   refuseUnsupported("create tcp transport", options);
+  if (options.startTls) {
+    const { startTls: tls, resolve, proxy } = options;
+    refuseUnsupported("create tcp transport", { tls, resolve, proxy });
+  }
   return transport;
 }

@@ -11,6 +11,7 @@ export interface Decoded<In> {
 /**
  * Turns bytes into messages and back. It keeps no state, because the channel
  * holds the bytes of an unfinished frame, so one codec serves many channels.
+ * For one with state, see {@linkcode perConnection}.
  *
  * @example Each message is one 32-bit number
  * ```ts

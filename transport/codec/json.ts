@@ -2,6 +2,7 @@ import { check } from "../../internal/check.ts";
 import { encoder, find, isBytes, kindOf } from "./bytes.ts";
 import { CODEC, type Codec, FrameError, unframed } from "./codec.ts";
 import { mapCodec } from "./map_codec.ts";
+import { instanceOf, wrapCodec } from "./per_connection.ts";
 import {
   blankSkippers,
   decodeText,
@@ -41,8 +42,14 @@ export function json<In = unknown, Out = In>(
   framing: Codec<string> | Codec<Uint8Array> = WHOLE_INPUT,
 ): Codec<In, Out> {
   check("create json codec", "framing", framing, CODEC);
-  const isText = takesText(framing);
+  const isText = takesText(instanceOf(framing));
+  return wrapCodec(framing, (own) => inFrames<In, Out>(own, isText));
+}
 
+function inFrames<In, Out>(
+  framing: Codec<Payload>,
+  isText: boolean,
+): Codec<In, Out> {
   const strict = strictTwins.get(framing) ?? framing;
   const codec = mapCodec<Payload, Payload, In, Out>(strict, {
     encode(message) {
@@ -70,7 +77,7 @@ const WHOLE_INPUT: Codec<Uint8Array> = {
 unframed.add(WHOLE_INPUT);
 
 /**
- * A codec does not say what it takes, but it is pure, so it can be tried. One of
+ * A codec does not say what it takes, so a pure or spare one is tried. One of
  * bytes need not throw on a string: it may as well write zeros.
  */
 function takesText(framing: Codec<Payload>): boolean {

@@ -1,5 +1,6 @@
 import { check, FUNCTION, OBJECT } from "../../internal/check.ts";
 import { CODEC, type Codec, FrameError, unframed } from "./codec.ts";
+import { wrapCodec } from "./per_connection.ts";
 import { blankSkippers } from "./text.ts";
 
 /** How {@linkcode mapCodec} turns a codec's messages into yours, and back. */
@@ -38,7 +39,13 @@ export function mapCodec<RawIn, RawOut, In, Out = In>(
   check(action, "mapping", mapping, OBJECT);
   check(action, "mapping.decode", mapping.decode, FUNCTION);
   check(action, "mapping.encode", mapping.encode, FUNCTION);
+  return wrapCodec(codec, (own) => mapOne(own, mapping));
+}
 
+function mapOne<RawIn, RawOut, In, Out>(
+  codec: Codec<RawIn, RawOut>,
+  mapping: MessageMapping<RawIn, RawOut, In, Out>,
+): Codec<In, Out> {
   const mapped: Codec<In, Out> = {
     maxFrameBytes: codec.maxFrameBytes,
     encode: (message) => codec.encode(mapping.encode(message)),

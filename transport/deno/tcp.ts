@@ -6,7 +6,7 @@ import { DENO_NETWORK } from "./network.ts";
 
 /**
  * A transport of TCP connections, on `Deno.connect`, with `TCP_NODELAY` on.
- * With `tls` it runs on `node:tls`, and so fails with Node's errors.
+ * With `tls` or `startTls` it runs on `node:tls`, and so fails with Node's errors.
  *
  * @example
  * ```ts
@@ -22,7 +22,7 @@ import { DENO_NETWORK } from "./network.ts";
 export function tcp<In = Uint8Array, Out = In>(
   options: TcpOptions<In, Out>,
 ): Transport<Channel<NoInfer<In>, NoInfer<Out>>> {
-  return options?.tls
+  return options?.tls || options?.startTls
     ? tcpTransport(options, NODE_NETWORK)
     : tcpTransport(options, DENO_NETWORK);
 }

@@ -8,7 +8,7 @@ const MAX_READ_BYTES = 256 * 1024;
  * that a codec hands out is never overwritten.
  */
 export class ReadBuffer {
-  readonly #isCopiedOut: boolean;
+  #isCopiedOut: boolean;
   #bytes = new Uint8Array(0);
   #start = 0;
   #end = 0;
@@ -18,6 +18,11 @@ export class ReadBuffer {
   /** `isCopiedOut` says that no view is kept, so the buffer can be used again. */
   constructor(isCopiedOut: boolean) {
     this.#isCopiedOut = isCopiedOut;
+  }
+
+  /** From now on, views may be kept. */
+  keepViews(): void {
+    this.#isCopiedOut = false;
   }
 
   get length(): number {

@@ -11,6 +11,8 @@ export interface Socket {
   readonly remoteAddress?: Address;
   /** What TLS has agreed on, which is set after its handshake. */
   alpnProtocol?: string;
+  /** Set if TLS cannot take it over while a read is under way. */
+  readonly cannotInterruptRead?: boolean;
   /** Fills the start of `buffer`. Gives the count, or `null` at the peer's FIN. */
   read(buffer: Uint8Array): Promise<number | null>;
   /** Writes the start of `bytes`, and gives the count. It rejects, and never throws. */

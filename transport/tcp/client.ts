@@ -2,7 +2,7 @@ import { BOOLEAN, check, type Rules } from "../../internal/check.ts";
 import type { Transport } from "../../pool/transport.ts";
 import { HOSTNAME, PORT } from "../net/address.ts";
 import type { Channel } from "../channel/channel.ts";
-import type { Network } from "../net/network.ts";
+import type { Network, OpenSocket } from "../net/network.ts";
 import {
   CHANNEL_RULES,
   type ChannelOptions,
@@ -14,6 +14,7 @@ import { planProxy } from "../net/proxy/options.ts";
 import type { Socket } from "../net/socket.ts";
 import { planTls, TLS } from "../net/tls.ts";
 import type { TlsOptions } from "../net/tls_rules.ts";
+import { upgradable } from "../net/upgradable_socket.ts";
 import { channelTransport } from "../channel/transport.ts";
 
 /** Options of `tcp`. */
@@ -36,6 +37,12 @@ export interface TcpOptions<In = Uint8Array, Out = In>
    * @default {false}
    */
   tls?: boolean | TlsOptions;
+  /**
+   * In place of `tls`: connects in the clear, and lets the function `startTls`
+   * begin TLS later, with these options.
+   * @default {false}
+   */
+  startTls?: boolean | TlsOptions;
 }
 
 const RULES: Rules<TcpOptions> = {
@@ -43,6 +50,7 @@ const RULES: Rules<TcpOptions> = {
   port: PORT,
   keepAlive: BOOLEAN,
   tls: TLS,
+  startTls: TLS,
   ...CHANNEL_RULES,
   ...ROUTE_RULES,
 };
@@ -57,16 +65,22 @@ export function tcpTransport<In, Out, S extends Socket>(
   const { hostname = "127.0.0.1", port, keepAlive = false } = options;
   const codec = streamCodec(action, options.codec);
   check(action, "port", port, RULES.port);
-  const { tls, resolve, proxy, localAddress, localPort } = options;
+  const { startTls, resolve, proxy, localAddress, localPort } = options;
+  if (options.tls && startTls) {
+    throw new TypeError(`Cannot ${action}: give tls or startTls, not both`);
+  }
+  const tls = options.tls || startTls;
   const from = { localAddress, localPort };
   const route = planRoute(
     { hostname, port, resolve, keepAlive, willStartTls: Boolean(tls), ...from },
     proxy && planProxy(action, proxy)({ hostname, port }),
     network,
   );
+  const plan = tls && planTls(action, tls, network);
+  const secure = (open: OpenSocket<S>) => plan ? plan(open, hostname) : open;
   return channelTransport(
     { address: hostname, port, transport: "tcp" },
     { ...options, codec },
-    tls ? planTls(action, tls, network)(route, hostname) : route,
+    startTls ? upgradable(route, secure) : secure(route),
   );
 }

@@ -3,7 +3,7 @@ import { showError, showMs } from "../../internal/text.ts";
 import { now } from "../../internal/clock.ts";
 import { Timer } from "../../internal/timer.ts";
 import { FrameError } from "../codec/codec.ts";
-import type { ChannelSettings } from "../channel/correlator.ts";
+import { type ChannelSettings, ownSettings } from "../channel/correlator.ts";
 import { ChannelTimeoutError, ConnectionClosedError } from "../net/errors.ts";
 import { observe, type Observer } from "../net/observer.ts";
 import type { Incoming } from "./listener.ts";
@@ -37,7 +37,13 @@ export class ServedConnection<In, Out> {
 
   /** Resolves once the connection is closed, and never rejects. */
   async serve(incoming: Incoming): Promise<void> {
-    const { settings } = this.#service;
+    let settings: ChannelSettings<In, Out>;
+    try {
+      settings = ownSettings(this.#service.settings);
+    } catch (error) {
+      incoming.drop();
+      return this.#service.report(error, false);
+    }
     const observer = observe(settings);
     const address = incoming.remoteAddress;
     observer?.emit({ type: "connect", address, durationMs: 0 });

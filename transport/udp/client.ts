@@ -8,6 +8,8 @@ import {
 } from "../../internal/check.ts";
 import { now } from "../../internal/clock.ts";
 import type { Transport } from "../../pool/transport.ts";
+import type { Codec } from "../codec/codec.ts";
+import { wrapCodec } from "../codec/per_connection.ts";
 import { HOSTNAME, PORT } from "../net/address.ts";
 import type { Channel } from "../channel/channel.ts";
 import { toByteCodec, toByteSocket } from "../channel/message_socket.ts";
@@ -115,10 +117,13 @@ export function udpTransport<In, Out>(
   } = options;
   check(action, "port", port, RULES.port);
   const localIp = localAddress && toIp(localAddress);
+  const frame = (codec: Codec<In, Out> | undefined) =>
+    toByteCodec(datagramCodec(codec));
   let turn = 0;
   return channelTransport({ address: hostname, port, transport: "udp" }, {
     ...options,
-    codec: toByteCodec(datagramCodec(options.codec)),
+    codec: wrapCodec(options.codec, frame),
+    frame,
     carriesPackets: true,
     lossy: { requestTimeoutMs: REQUEST_TIMEOUT_MS, retransmitMs },
   }, async (signal, observer) => {

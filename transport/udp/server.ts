@@ -15,6 +15,7 @@ import { Timer } from "../../internal/timer.ts";
 import { within } from "../../internal/within.ts";
 import { type Codec, FrameError } from "../codec/codec.ts";
 import { HOSTNAME, type HostPort } from "../net/address.ts";
+import { isPerConnection } from "../codec/per_connection.ts";
 import type { PacketCodec } from "../channel/message_socket.ts";
 import { CHANNEL_RULES, toChannelOptions } from "../channel/options.ts";
 import type { Server } from "../net/server.ts";
@@ -90,6 +91,11 @@ export async function startUdpServer<In, Out>(
   const { hostname = "127.0.0.1", port, multicastInterface } = options;
   check(action, "port", port, RULES.port);
   check(action, "handler", handler, FUNCTION);
+  if (isPerConnection(options.codec)) {
+    throw new TypeError(
+      `Cannot ${action}: it has no connections, so no perConnection codec`,
+    );
+  }
   const [ip] = await within(
     LOOKUP_MS,
     () =>

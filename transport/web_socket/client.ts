@@ -11,7 +11,8 @@ import {
 } from "../../internal/check.ts";
 import { now } from "../../internal/clock.ts";
 import type { Transport } from "../../pool/transport.ts";
-import { DEFAULT_MAX_FRAME_BYTES } from "../codec/codec.ts";
+import { type Codec, DEFAULT_MAX_FRAME_BYTES } from "../codec/codec.ts";
+import { wrapCodec } from "../codec/per_connection.ts";
 import { serverOf } from "../net/address.ts";
 import type { Channel } from "../channel/channel.ts";
 import { toByteCodec, toByteSocket } from "../channel/message_socket.ts";
@@ -118,12 +119,12 @@ export function webSocket<In = string | Uint8Array, Out = In>(
     return toByteSocket(socket, observer);
   };
 
-  const codec = toByteCodec(
-    webSocketCodec(checked.codec, checked.binary, maxMessageBytes),
-  );
+  const frame = (codec: Codec<In, Out> | undefined) =>
+    toByteCodec(webSocketCodec(codec, checked.binary, maxMessageBytes));
+  const codec = wrapCodec(checked.codec, frame);
   return channelTransport(
     { ...serverOf(url), transport: "tcp" },
-    { ...checked, codec, carriesPackets: true },
+    { ...checked, codec, frame, carriesPackets: true },
     open,
     showUrl(url),
   );

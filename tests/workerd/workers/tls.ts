@@ -1,4 +1,4 @@
-import { lines, Pool } from "../../../mod.ts";
+import { type Channel, lines, Pool, startTls } from "../../../mod.ts";
 import { tcp, type TlsOptions } from "../../../transport/cloudflare/mod.ts";
 import { failure, serve } from "./actions.ts";
 
@@ -25,6 +25,26 @@ export const actions = {
       : undefined;
     await using pool = new Pool(tcp({ port, codec, resolve, proxy: { url } }));
     return await pool.use((channel) => channel.request("hello"));
+  },
+
+  async upgrade(port: number, when: "setup" | "later", command = "STARTTLS") {
+    async function upgrade(channel: Channel<string>) {
+      await channel.request(command);
+      await startTls(channel);
+    }
+    await using pool = new Pool(tcp({ port, codec, startTls: true }), {
+      async setup(channel) {
+        await channel.receive();
+        if (when === "setup") await upgrade(channel);
+      },
+    });
+    if (when === "later") await pool.use(upgrade);
+    const ask = () => pool.use((channel) => channel.request("hello"));
+    return [await ask(), await ask(), pool.stats().created];
+  },
+
+  planUpgrade(startTls: TlsOptions) {
+    return failure(() => tcp({ port: 1, startTls }));
   },
 
   async sendAndClose(port: number, length: number) {

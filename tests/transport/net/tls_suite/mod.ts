@@ -3,6 +3,7 @@ import { handshakeTests } from "./handshake.ts";
 import { optionTests } from "./options.ts";
 import { pemTests } from "./pem.ts";
 import { proxyTests } from "./proxy.ts";
+import { startTlsTests } from "./start_tls.ts";
 import { trafficTests } from "./traffic.ts";
 
 /** Registers the tests that every runtime's TLS must pass, on real sockets. */
@@ -16,4 +17,5 @@ export function tlsSuite(runtime: string, tcp: Tcp): void {
   handshakeTests(suite);
   trafficTests(suite);
   proxyTests(suite);
+  startTlsTests(suite);
 }

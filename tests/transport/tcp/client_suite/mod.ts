@@ -11,6 +11,8 @@ import { pairingTests } from "./pairing.ts";
 import { pushTests } from "./pushes.ts";
 import { reuseTests } from "./reuse.ts";
 import { sharingTests } from "./sharing.ts";
+import { statefulTests } from "./stateful.ts";
+import { switchingTests } from "./switching.ts";
 import { streamingTests } from "./streaming.ts";
 import type { Suite, Tcp } from "./rig.ts";
 
@@ -24,6 +26,8 @@ export function tcpSuite(runtime: string, tcp: Tcp): void {
   localAddressTests(suite);
   exchangeTests(suite);
   framingTests(suite);
+  statefulTests(suite);
+  switchingTests(suite);
   foreignTests(suite);
   reuseTests(suite);
   flowTests(suite);

@@ -50,6 +50,17 @@ export function addressing(test: Test): void {
     await assertRejects(() => rig.open({ port, localPort: port }), Error);
   });
 
+  test("localPort is what the peer sees", async (rig) => {
+    const { port } = await rig.serveUdp(
+      { port: 0, codec },
+      (_, sender) => `${sender.hostname} ${sender.port}`,
+    );
+    // The server's port is known to be in nobody else's hands.
+    const from = { localAddress: "127.0.0.3", localPort: port };
+    const channel = await rig.open({ port, codec, ...from });
+    assertEquals(await channel.request("who"), `127.0.0.3 ${port}`);
+  });
+
   test("channels rotate over what resolve gives", async ({ udp }) => {
     const events: ChannelEvent["type"][] = [];
     const transport = udp({
