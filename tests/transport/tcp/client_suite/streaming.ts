@@ -6,6 +6,7 @@ import {
   assertStrictEquals,
   assertThrows,
 } from "@std/assert";
+import { createReadStream } from "node:fs";
 import { FakeTime } from "@std/testing/time";
 import {
   ChannelTimeoutError,
@@ -109,6 +110,13 @@ export function streamingTests({ tcp, test }: Suite): void {
     stuck.release();
     assertInstanceOf(await unfinished, ConnectionClosedError);
     assertEquals(r.pool.stats().closed, 2);
+  });
+
+  test("sendAll of a file that is missing rejects with the file's error", async () => {
+    await using r = rig(tcp, undefined);
+    const { channel } = await r.open();
+    const file = createReadStream(`missing-${crypto.randomUUID()}`);
+    await assertRejects(() => channel.sendAll(file), Error, "ENOENT");
   });
 
   test("sendAll ends with its channel, and cancels a quiet stream", async () => {
