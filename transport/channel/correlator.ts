@@ -167,14 +167,15 @@ export class Correlator<In, Out> {
 
   /** Decodes what is unread with the present codec, which may end the channel. */
   catchUp(): void {
-    if (this.reader.hasInput) this.#deliver(false, true);
+    // What is due is delivered as it comes, maybe by the caller of this callback.
+    if (this.reader.hasInput && !this.#isInputDue) this.#deliver(false, true);
   }
 
   /** Readies it for the next holder. False if that one could see a leftover. */
   handOver(): boolean {
     const { calls, reader } = this;
     reader.readAlways();
-    this.catchUp();
+    if (reader.hasInput) this.#deliver(false, true);
     const isPairedStream = this.#pairing && !this.#settings.lossy;
     if (reader.hasMessage && (this.#isShared || isPairedStream)) {
       this.#deliver(true);
@@ -275,9 +276,12 @@ export class Correlator<In, Out> {
     if (!heartbeat) return undefined;
     const created = new Heartbeat(heartbeat, {
       isLossy: lossy !== undefined,
-      isBusy: () =>
-        this.#mayRequestsDelayPong || this.#unwritten > 0 ||
-        this.reader.isBehind || this.#events.isStreaming(),
+      isBusy: () => {
+        // Or a spare pong or a blank line would stand in the way of every ping.
+        this.catchUp();
+        return this.#mayRequestsDelayPong || this.#unwritten > 0 ||
+          this.reader.isBehind || this.#events.isStreaming();
+      },
       // A shared channel may never be free for a ping, so a request stands in.
       skipped: (ms) => this.calls.reads.first && this.#owed?.expectInput(ms),
       ping: (message) => {

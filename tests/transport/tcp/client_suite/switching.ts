@@ -202,6 +202,39 @@ export function switchingTests({ test, tcp }: Suite): void {
     peer.close();
   });
 
+  test("a spare pong that no call comes to does not stop the pings", async () => {
+    await using server = startServer();
+    await using _channel = await connect(tcp({
+      port: server.port,
+      codec: json(lines()),
+      heartbeat: {
+        intervalMs: 2,
+        timeoutMs: 20_000,
+        message: 0,
+        isReply: (message) => message === 1,
+      },
+    }));
+    const peer = await server.peer();
+    for (const answer of ["1\n1\n", "1\n\n", "1\n"]) {
+      assertEquals(await peer.readLine(), "0");
+      await peer.write(answer);
+    }
+  });
+
+  test("requests that onUnsolicited makes go out in the order of the pushes", async () => {
+    await using server = startServer();
+    await using _channel = await connect(tcp({
+      port: server.port,
+      codec: lines(),
+      idOf: (line) => line,
+      isUnsolicited: () => true,
+      onUnsolicited: (line, channel) => void failure(channel.request(line)),
+    }));
+    const peer = await server.peer();
+    await peer.write("a\nb\nc\n");
+    for (const line of "abc") assertEquals(await peer.readLine(), line);
+  });
+
   test("withCodec refuses input that a codec with state has already seen", async () => {
     await using server = startServer((peer) => peer.write("1 a\n2 b\n"));
     await using channel = await connect(
