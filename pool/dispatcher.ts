@@ -477,7 +477,8 @@ export class Dispatcher {
   }
 
   #resized(slot: Slot): void {
-    if (slot.isOpen && !slot.retired) {
+    // While it opens too, or the callers that it will not take wait out its `setup`.
+    if (!slot.retired) {
       this.#slots.capacity = slot.capacity || this.#slots.capacity;
     }
     this.#sharing?.refile(slot);

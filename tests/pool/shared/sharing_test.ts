@@ -13,7 +13,7 @@ import {
   PendingLimitError,
 } from "../../../mod.ts";
 import { mapRig, rig, track } from "../../support/pool_rig.ts";
-import { settle } from "../../support/time.ts";
+import { delay, settle } from "../../support/time.ts";
 
 type Rig = ReturnType<typeof rig>;
 
@@ -158,6 +158,22 @@ Deno.test("a peer that allows nobody is not flooded with connects", async () => 
   const { created } = r.pool.stats();
   assert(created > 1 && created <= 7, `${created} connects`);
   assertMatch(waiter.error.message, /idle with a capacity of 0/);
+});
+
+Deno.test("callers that a new connection will not take do not wait out its setup", async () => {
+  await using r = rig({
+    maxLeasesPerConnection: 100,
+    setup: () => delay(100),
+  });
+  const { connect } = r.transport;
+  r.transport.connect = (context) => {
+    context.setCapacity(2);
+    return connect.call(r.transport, context);
+  };
+  const waiters = Array.from({ length: 6 }, () => track(r.pool.acquire()));
+  await r.advance(100);
+  assert(waiters.every(({ state }) => state === "resolved"));
+  assertEquals(r.pool.stats().created, 3);
 });
 
 Deno.test("maxPending holds at a capacity of 0", async () => {
