@@ -1,3 +1,4 @@
+import { STATUS_CODES } from "node:http";
 import { startServer } from "../support/servers.ts";
 
 type Handler = () => Promise<Response>;
@@ -19,9 +20,10 @@ export function serve(_options: unknown, fetch: Handler) {
   const server = startServer(async (peer) => {
     while (await peer.readLine());
     const { status, statusText, headers, body } = await fetch();
+    const reason = statusText || STATUS_CODES[status];
     const fields = [...headers].map(([name, value]) => `${name}: ${value}\r\n`);
     await peer.write(
-      `HTTP/1.1 ${status} ${statusText}\r\n${fields.join("")}\r\n`,
+      `HTTP/1.1 ${status} ${reason}\r\n${fields.join("")}\r\n`,
     );
     for await (const chunk of body ?? []) await peer.write(chunk);
   });

@@ -53,8 +53,10 @@ export async function startHttpServer(
         closed,
         reply(status, body = "", headers = {}) {
           const length = Buffer.byteLength(body);
-          response.writeHead(status, { "content-length": length, ...headers })
-            .end(body);
+          response.writeHead(status, {
+            "content-length": length,
+            ...h2c ? joinRepeated(headers) : headers,
+          }).end(body);
         },
         hangUp: () => h2c ? cutStream(request) : request.socket.destroy(),
       };
@@ -92,4 +94,14 @@ function asHttp1(headers: IncomingMessage["headers"]) {
 /** Without an error, Node would end the stream as if it were whole. */
 function cutStream(request: unknown): void {
   (request as http2.Http2ServerRequest).stream.destroy(new Error("Hung up"));
+}
+
+/** node:http2 refuses to send most headers twice. */
+function joinRepeated(headers: Record<string, string | string[]>) {
+  return Object.fromEntries(
+    Object.entries(headers).map(([name, value]) => [
+      name,
+      name === "set-cookie" ? value : [value].flat().join(", "),
+    ]),
+  );
 }

@@ -67,11 +67,12 @@ export function bodyTests({ test, rig }: Suite): void {
   test("a body that is not read holds the server back", async () => {
     await using r = await rig();
     const { visit, response } = await startStream(r);
-    let megabytes = 0;
+    let [megabytes, hasRoom] = [0, true];
+    visit.response.on("drain", () => hasRoom = true);
     // The system's buffers take some megabytes, and then nothing drains.
     for (let idleTurns = 0; idleTurns < 500 && megabytes < 200; idleTurns++) {
-      if (!visit.response.writableNeedDrain) {
-        visit.response.write(LARGE);
+      if (hasRoom) {
+        hasRoom = visit.response.write(LARGE);
         megabytes++;
         idleTurns = 0;
       }

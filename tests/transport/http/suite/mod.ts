@@ -30,6 +30,7 @@ export function httpSuite(
   const suite: Suite = {
     serve,
     typesText: !isBunFetch,
+    isH2c,
     test: (title, fn) => Deno.test(`${name}: ${title}`, fn),
     rig: (options, handler) => makeRig(transport(), serve, options, handler),
   };

@@ -6,6 +6,8 @@ import {
 } from "@std/assert";
 import { once } from "node:events";
 import { createServer, type RequestListener } from "node:http";
+import http2 from "node:http2";
+import type { Socket } from "node:net";
 import {
   AcquireTimeoutError,
   ConnectError,
@@ -16,17 +18,23 @@ import { until } from "../../../support/time.ts";
 import { failure, type Suite } from "./rig.ts";
 
 /** An origin that refuses connects, except between `start` and `stop`. */
-export async function downOrigin(handler?: RequestListener) {
+export async function downOrigin(handler?: RequestListener, isH2c = false) {
   const port = await closedPort();
   const paths: string[] = [];
-  const server = createServer((request, response) => {
+  const sockets: Socket[] = [];
+  const onRequest: RequestListener = (request, response) => {
     paths.push(request.url!);
     if (handler) handler(request, response);
     else request.resume().on("end", () => response.end("ok"));
-  });
+  };
+  const server = isH2c
+    ? http2.createServer(onRequest as never)
+    : createServer(onRequest);
+  server.on("connection", (socket: Socket) => sockets.push(socket));
   function stop() {
     server.close();
-    server.closeAllConnections();
+    if ("closeAllConnections" in server) server.closeAllConnections();
+    else for (const socket of sockets) socket.destroy();
   }
   return {
     url: `http://127.0.0.1:${port}`,
@@ -43,9 +51,11 @@ function agreeing() {
   return { causes, retryConnect: (cause: unknown) => causes.push(cause) > 0 };
 }
 
-export function outageTests({ test, rig }: Suite): void {
+export function outageTests({ test, rig, isH2c }: Suite): void {
+  const down = (handler?: RequestListener) => downOrigin(handler, isH2c);
+
   test("with retryConnect, requests wait for the server and are each sent once", async () => {
-    using origin = await downOrigin();
+    using origin = await down();
     const { causes, retryConnect } = agreeing();
     let retries = 0;
     await using r = await rig({ retryConnect, onRetry: () => retries++ });
@@ -59,7 +69,7 @@ export function outageTests({ test, rig }: Suite): void {
   });
 
   test("at the acquire deadline, the time-out has the failed connect as its cause", async () => {
-    using origin = await downOrigin();
+    using origin = await down();
     const { causes, retryConnect } = agreeing();
     await using r = await rig({
       optionsFor: () => ({ retryConnect, acquireTimeoutMs: 400 }),
@@ -74,7 +84,7 @@ export function outageTests({ test, rig }: Suite): void {
   });
 
   test("a retryConnect that declines or throws leaves the network error", async () => {
-    using origin = await downOrigin();
+    using origin = await down();
     const throwing = () => {
       throw new RangeError("a bug");
     };
@@ -87,7 +97,7 @@ export function outageTests({ test, rig }: Suite): void {
   });
 
   test("an abort or a close ends the wait for a server", async () => {
-    using origin = await downOrigin();
+    using origin = await down();
     const { causes, retryConnect } = agreeing();
     await using r = await rig({ retryConnect });
     const controller = new AbortController();
@@ -101,7 +111,7 @@ export function outageTests({ test, rig }: Suite): void {
   });
 
   test("a POST that the server had before it went down is not sent again", async () => {
-    using origin = await downOrigin((request, response) =>
+    using origin = await down((request, response) =>
       request.url === "/pay" ? origin.stop() : response.end()
     );
     await origin.start();
@@ -116,7 +126,7 @@ export function outageTests({ test, rig }: Suite): void {
   });
 
   test("a GET whose retry finds the server down waits for it", async () => {
-    using origin = await downOrigin((_, response) =>
+    using origin = await down((_, response) =>
       origin.paths.length === 2 ? origin.stop() : response.end("ok")
     );
     await origin.start();

@@ -2,14 +2,16 @@ import { assertEquals, assertInstanceOf } from "@std/assert";
 import { brotliCompressSync, gzipSync } from "node:zlib";
 import { LARGE, type Suite } from "./rig.ts";
 
-export function responseTests({ test, rig }: Suite): void {
+export function responseTests({ test, rig, isH2c }: Suite): void {
+  // node:http2 sends none above 599.
+  const topStatus = isH2c ? 599 : 999;
   for (const [size, body] of Object.entries({ small: "abc", large: LARGE })) {
     test(`a ${size} response keeps all that fetch tells, through clones too`, async () => {
       await using r = await rig({}, (visit) => {
         if (visit.path === "/") {
           return visit.reply(302, "", { location: "/end?q#hash" });
         }
-        visit.reply(999, body, {
+        visit.reply(topStatus, body, {
           "set-cookie": ["a=1, 2", "b=3"],
           "content-type": "a/b",
         });
@@ -27,7 +29,7 @@ export function responseTests({ test, rig }: Suite): void {
             type,
             headers.getSetCookie(),
           ],
-          [`${r.server.url}/end?q`, true, 999, false, "basic", [
+          [`${r.server.url}/end?q`, true, topStatus, false, "basic", [
             "a=1, 2",
             "b=3",
           ]],

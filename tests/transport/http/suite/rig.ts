@@ -13,6 +13,8 @@ import type {
 export interface Suite {
   /** Whether a string is sent with a content type. */
   readonly typesText: boolean;
+  /** Whether the transport speaks HTTP/2, and its servers are node:http2's. */
+  readonly isH2c: boolean;
   /** Starts a server that speaks what the transport does. */
   serve: typeof startHttpServer;
   test(name: string, fn: () => Promise<void>): void;

@@ -116,11 +116,20 @@ export interface Place {
   tls?: tls.TlsOptions;
 }
 
+type Arrival = Omit<PromiseWithResolvers<RawPeer>, "reject">;
+
+/** The differential test runs this on Node 20, with no `Promise.withResolvers`. */
+function newArrival(): Arrival {
+  let resolve!: Arrival["resolve"];
+  const promise = new Promise<RawPeer>((given) => resolve = given);
+  return { promise, resolve };
+}
+
 /** Listens on loopback. Without a script, the test drives each `peer`. */
 export async function startRawServer(script?: Script, place: Place = {}) {
   const { host = "127.0.0.1", path } = place;
-  const arrivals: PromiseWithResolvers<RawPeer>[] = [];
-  const arrival = (i: number) => arrivals[i] ??= Promise.withResolvers();
+  const arrivals: Arrival[] = [];
+  const arrival = (i: number) => arrivals[i] ??= newArrival();
   const peers: RawPeer[] = [];
   const sockets: net.Socket[] = [];
 
