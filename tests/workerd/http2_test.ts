@@ -1,5 +1,8 @@
-import { assertEquals } from "@std/assert";
+import { assertEquals, assertMatch } from "@std/assert";
 import { startHttpServer } from "../support/http_server.ts";
+import { startRawServer } from "../transport/http/http1/suite/server.ts";
+import * as f from "../transport/http/http2/frames.ts";
+import { Peer } from "../transport/http/http2/suite/rig.ts";
 import { edgeTests, times } from "./rig.ts";
 import type { actions } from "./workers/http2.ts";
 
@@ -43,4 +46,17 @@ test("Worker http2: requests share a client, and each POST is sent once", async 
     times(30, (i) => `${i} yes`),
   );
   assertEquals(server.visits.length, 33);
+});
+
+test("Worker http2: connectTimeoutMs bounds the socket that replaces another request's", async (edge) => {
+  await using server = await startRawServer();
+  const first = edge.call("hastily", server.url);
+  const peer = await Peer.greet(await server.peer());
+  await peer.write(f.head((await peer.request()).id, {}, true));
+  assertEquals(await first, "200");
+  // The second socket never gets its SETTINGS.
+  assertMatch(
+    await edge.call("hastily", server.url),
+    /^connect timed out after 1000 ms, 1 opened$/,
+  );
 });

@@ -2,14 +2,16 @@ import { HttpClient, trailersOf } from "../../../mod.ts";
 import { http2 } from "../../../transport/cloudflare/mod.ts";
 import { current, type Fetcher, serve } from "./actions.ts";
 
-const client = () =>
+const client = (connectTimeoutMs?: number) =>
   new HttpClient({
+    connectTimeoutMs,
     maxConnections: 4,
     retry: false,
     transport: http2({ h2c: true }),
   });
 
 const http = client();
+const hasty = client(1_000);
 
 async function echo(from: HttpClient, url: string, body: string) {
   const response = await from.fetch(url, { method: "POST", body });
@@ -33,6 +35,13 @@ interface Env {
 
 export const actions = {
   echo: (url: string, body: string) => echo(http, url, body),
+
+  /** Gives the status, or what made the request fail. */
+  hastily: (url: string) =>
+    hasty.fetch(url).then(
+      ({ status }) => `${status}`,
+      (error) => `${error.cause.message}, ${hasty.stats().created} opened`,
+    ),
 
   async alone(url: string, count: number) {
     await using own = client();

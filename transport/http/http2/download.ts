@@ -23,6 +23,10 @@ export class Download implements BodySource {
     this.#owner = owner;
   }
 
+  get hasUnread(): boolean {
+    return this.#chunks.length > 0;
+  }
+
   add(chunk: Uint8Array): void {
     if (this.#wake) return this.#give(this.#take(chunk));
     const chunks = this.#chunks;

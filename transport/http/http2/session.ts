@@ -32,6 +32,8 @@ export interface SessionOwner {
 
 /** A request, as its session sees it. */
 export interface SessionStream extends StreamListener {
+  /** Whether the server can send it nothing more until its body is read. */
+  readonly awaitsReader: boolean;
   /** There is room for it now. */
   start(): void;
   /** A read has brought it something, and the views on that are about to expire. */
@@ -58,6 +60,9 @@ export class Http2Session {
   readonly #reading: Promise<void>;
   /** They hold leases, so there are no more of them than of those. */
   readonly #waiting = new Set<SessionStream>();
+  /** Each belongs to a stream that holds its lease meanwhile. Oldest first. */
+  readonly #unheard: { readonly pings: number; tell(): void }[] = [];
+  #keepsAlive = true;
   #opening: { resolve(): void; reject(cause: unknown): void } | undefined;
   #capacity: number | undefined;
   #usedAt = now();
@@ -125,6 +130,7 @@ export class Http2Session {
     if (!this.isBusy) this.#wake(method);
     if (this.#waiting.size === 0 && this.#hasRoom) stream.start();
     else this.#waiting.add(stream);
+    this.keepAliveIfAwaited();
     this.outbox.schedule();
   }
 
@@ -144,8 +150,23 @@ export class Http2Session {
       this.#waiting.delete(stream);
       stream.start();
     }
-    if (!this.isBusy && !this.#opening) this.#socket.unref();
+    this.keepAliveIfAwaited();
     this.outbox.schedule();
+  }
+
+  /** The standing read keeps the process alive only while it can bring somebody something. */
+  keepAliveIfAwaited(): void {
+    if (this.#closing || this.#keepsAlive === this.#isAwaited) return;
+    this.#keepsAlive = !this.#keepsAlive;
+    if (this.#keepsAlive) this.#socket.ref();
+    else this.#socket.unref();
+  }
+
+  /** Calls `tell` once the server has read all the output so far, or the session has ended. */
+  whenHeard(tell: () => void): void {
+    this.connection.sendPing();
+    this.#unheard.push({ pings: this.connection.pingsSent, tell });
+    this.update();
   }
 
   /** Takes no new stream, and lets those under way finish. */
@@ -163,6 +184,7 @@ export class Http2Session {
     this.#closing = this.#hangUp(code);
     this.#opening?.reject(cause);
     this.#stopTaking(cause);
+    this.#tellHeard(Infinity);
     for (const { listener } of this.connection.streams.values()) {
       (listener as SessionStream).onLost(cause);
     }
@@ -173,8 +195,28 @@ export class Http2Session {
     // Another request's promises must be neither awaited nor, if it is in the
     // midst of an exchange, settled. Its socket then closes with it.
     if (this.isForeign) return this.isBusy ? undefined : this.abort(cause);
-    this.abort(cause, CODE.NO_ERROR);
+    // What waits to be written is dropped, and may be the reset of an upload.
+    // After a GOAWAY with no error, some servers would take that body for whole.
+    const isClean = !this.isBusy && this.connection.outputLength === 0;
+    this.abort(cause, isClean ? CODE.NO_ERROR : undefined);
     await Promise.all([this.#reading, this.#closing, this.outbox.done]);
+  }
+
+  get #isAwaited(): boolean {
+    if (this.#opening || this.#waiting.size + this.#unheard.length > 0) {
+      return true;
+    }
+    for (const { listener } of this.connection.streams.values()) {
+      if (!(listener as SessionStream).awaitsReader) return true;
+    }
+    return false;
+  }
+
+  #tellHeard(pings: number): void {
+    const unheard = this.#unheard;
+    while (unheard.length > 0 && unheard[0]!.pings <= pings) {
+      unheard.shift()!.tell();
+    }
   }
 
   get #hasRoom(): boolean {
@@ -184,7 +226,6 @@ export class Http2Session {
 
   /** The standing read sees a close only when the event loop turns, and that may have been blocked. */
   #wake(method: string): void {
-    this.#socket.ref();
     const time = now();
     const isFresh = time < this.#usedAt + uncheckedMs(method);
     this.#usedAt = time;
@@ -252,6 +293,7 @@ export class Http2Session {
       for (const stream of touched) stream.deliver();
       touched.length = 0;
     }
+    this.#tellHeard(connection.pingsAnswered);
     const { maxStreams } = connection;
     if (connection.isDraining) {
       // With streams refused, a new connection would only be opened and closed again.

@@ -111,13 +111,15 @@ export class Http2Stream
     const { content, expectsContinue } = this.#outgoing!;
     const hasBody = content !== undefined &&
       !(ArrayBuffer.isView(content.data) && content.length === 0);
+    const { connection } = this.#session!;
     try {
+      connection.checkSize(this.#fields!);
       // It throws if another request has taken its stream meanwhile.
       if (hasBody) this.#upload = new Upload(content, expectsContinue, this);
     } catch (cause) {
       return this.#break(cause);
     }
-    this.#state = this.#session!.connection.open(this.#fields!, hasBody, this);
+    this.#state = connection.open(this.#fields!, hasBody, this);
     this.#stage = "sent";
   }
 
@@ -134,8 +136,8 @@ export class Http2Stream
     connection.send(this.#state!, data, upload.isDone);
     this.wroteAt = now();
     if (upload.isDone && this.#hasEnded) {
-      this.#endLingering?.();
-      session.update();
+      // With its slot free, the socket could be closed on what is still to be read.
+      session.whenHeard(() => this.#endLingering?.());
     }
     return true;
   }
@@ -162,6 +164,7 @@ export class Http2Stream
     this.#hasBody = hasBody;
     this.#stage = "responded";
     if (head.status < 300) this.#upload?.release();
+    else this.#upload?.refuse();
     this.#touch();
   }
 
@@ -178,9 +181,15 @@ export class Http2Stream
 
   onRead(count: number): void {
     if (this.#hasEnded || this.#hasFailed) return;
-    const { connection, outbox } = this.#session!;
-    connection.free(this.#state!, count);
-    outbox.schedule();
+    const session = this.#session!;
+    session.connection.free(this.#state!, count);
+    session.outbox.schedule();
+    session.keepAliveIfAwaited();
+  }
+
+  get awaitsReader(): boolean {
+    const { isSending, receiveWindow } = this.#state!;
+    return receiveWindow.isShut && !isSending && !!this.#download?.hasUnread;
   }
 
   deliver(): void {
@@ -342,7 +351,11 @@ export class Http2Stream
   #stop(reason: unknown): void {
     this.#upload?.stop(reason);
     this.#session?.outbox.senders.delete(this);
-    if (this.#state) this.#session!.connection.cancel(this.#state);
+    if (!this.#state) return;
+    // Some servers, Deno's too, take a CANCEL for the clean end of a request's body.
+    const isCut = this.#state.isSending && (this.#head?.status ?? 0) < 300;
+    const code = isCut ? CODE.INTERNAL_ERROR : CODE.CANCEL;
+    this.#session!.connection.cancel(this.#state, code);
   }
 }
 

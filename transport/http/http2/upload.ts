@@ -19,30 +19,32 @@ export class Upload {
   #isLast = false;
   #onTaken: (() => void) | undefined;
   /** Set while it waits for the server to ask for it. */
-  #hold: Timer | undefined;
+  #hold: { readonly timer: Timer; begin(): void } | undefined;
   #isStopped = false;
 
   constructor({ data, length }: Content, isHeld: boolean, owner: UploadOwner) {
     this.#owner = owner;
-    if (isHeld) {
-      this.#hold = new Timer(() => this.release());
-      this.#hold.ringBy(now() + CONTINUE_MS);
-    }
-    if (ArrayBuffer.isView(data)) this.#offer(data, true);
-    else {
+    const fail = (cause: unknown) =>
+      this.#isStopped || this.isDone || owner.onUploadFailed(cause);
+    if (!ArrayBuffer.isView(data)) {
       this.#reader = data.getReader();
-      const fail = (cause: unknown) =>
-        this.#isStopped || this.isDone || owner.onUploadFailed(cause);
-      // A source that fails while the window is shut must not wait to be heard.
+      // A source that fails while it is not being read must not wait to be heard.
       this.#reader.closed.catch(fail);
-      this.#pump(length).catch(fail);
     }
+    const begin = () =>
+      ArrayBuffer.isView(data)
+        ? this.#offer(data, true)
+        : this.#pump(length).catch(fail);
+    if (isHeld) {
+      this.#hold = { timer: new Timer(() => this.release()), begin };
+      this.#hold.timer.ringBy(now() + CONTINUE_MS);
+    } else begin();
   }
 
   /** Up to `room` bytes, which are to be copied at once; `undefined` if none can go. */
   take(room: number): Uint8Array | undefined {
     const chunk = this.#chunk;
-    if (!chunk || this.#hold) return undefined;
+    if (!chunk) return undefined;
     if (chunk.length > room) {
       if (room === 0) return undefined;
       this.#chunk = chunk.subarray(room);
@@ -56,21 +58,26 @@ export class Upload {
 
   /** Whether something waits to be taken. */
   get isReady(): boolean {
-    return this.#chunk !== undefined && !this.#hold;
+    return this.#chunk !== undefined;
   }
 
   release(): void {
-    if (!this.#hold) return;
-    this.#hold.cancel();
+    const hold = this.#hold;
+    this.refuse();
+    hold?.begin();
+  }
+
+  /** If it is still held, it is never sent. */
+  refuse(): void {
+    this.#hold?.timer.cancel();
     this.#hold = undefined;
-    this.#owner.onUploadReady();
   }
 
   stop(reason: unknown): void {
     if (this.isDone || this.#isStopped) return;
     this.#isStopped = true;
     this.#chunk = undefined;
-    this.#hold?.cancel();
+    this.refuse();
     this.#reader?.cancel(reason).catch(() => {});
   }
 

@@ -1,5 +1,6 @@
 import { showError } from "../../../../internal/text.ts";
-import type { Field } from "../../fields/field.ts";
+import { FrameError } from "../../../codec/codec.ts";
+import { type Field, sizeOf } from "../../fields/field.ts";
 import { CODE, codeOf, Violation } from "./errors.ts";
 import { FloodGuard } from "./flood_guard.ts";
 import { type FrameListener, FrameReader } from "./frame_reader.ts";
@@ -27,6 +28,7 @@ import { DEFAULT_WINDOW, ReceiveWindow, widen } from "./windows.ts";
 const CONNECTION_WINDOW = 2 ** 30;
 /** There are six, and a few extensions. Each may cost a pass over the streams. */
 const MAX_SETTINGS = 32;
+const MAX_SETTING_VALUE = 2 ** 32 - 1;
 
 /** What we announce. */
 export function settingsOf(limits: Http2Limits): Setting[] {
@@ -34,7 +36,10 @@ export function settingsOf(limits: Http2Limits): Setting[] {
     [SETTING.ENABLE_PUSH, 0],
     [SETTING.INITIAL_WINDOW_SIZE, limits.initialWindowSize],
     [SETTING.MAX_FRAME_SIZE, limits.maxFrameSize],
-    [SETTING.MAX_HEADER_LIST_SIZE, limits.maxHeaderListSize],
+    [
+      SETTING.MAX_HEADER_LIST_SIZE,
+      Math.min(limits.maxHeaderListSize, MAX_SETTING_VALUE),
+    ],
   ];
 }
 
@@ -53,6 +58,8 @@ export class Connection implements FrameListener {
   goAwayCode: number | undefined;
   /** Whether the server has answered a request, or promised to. */
   hasServed = false;
+  pingsSent = 0;
+  pingsAnswered = 0;
   /** Sees each header block, sent or received. */
   onFields: ((id: number, fields: readonly Field[]) => void) | undefined;
   readonly #limits: Http2Limits;
@@ -65,6 +72,8 @@ export class Connection implements FrameListener {
   #sendWindow = DEFAULT_WINDOW;
   /** The window for sending that a new stream has. */
   #firstSendWindow = DEFAULT_WINDOW;
+  /** The server's limit on a request's fields. */
+  #maxListSize = Infinity;
   /** The first id of a caller's request. */
   readonly #firstId: number;
 
@@ -102,6 +111,21 @@ export class Connection implements FrameListener {
     return this.#reader.read(bytes);
   }
 
+  /**
+   * A server may end the whole connection over one request that is too large.
+   * @throws {FrameError} If it has said that it takes less.
+   */
+  checkSize(fields: readonly Field[]): void {
+    if (this.#maxListSize === Infinity) return;
+    let size = 0;
+    for (const field of fields) size += sizeOf(field);
+    if (size <= this.#maxListSize) return;
+    throw new FrameError(
+      `its URL and headers count as ${size} bytes, and the server takes at ` +
+        `most ${this.#maxListSize}`,
+    );
+  }
+
   /** Starts a request. Its first field is its method. */
   open(
     fields: readonly Field[],
@@ -118,6 +142,7 @@ export class Connection implements FrameListener {
       fields[0]![1] === "HEAD",
     );
     this.streams.set(id, stream);
+    this.#guard.opened();
     this.#writer.headers(id, this.#encoder.encode(fields), !hasBody);
     this.onFields?.(id, fields);
     return stream;
@@ -146,12 +171,13 @@ export class Connection implements FrameListener {
   }
 
   /** Resets `stream`, unless it has closed. Its listener hears no more. */
-  cancel(stream: StreamState, code: number = CODE.CANCEL): void {
+  cancel(stream: StreamState, code: number): void {
     if (!stream.isClosed) this.#sendReset(stream.id, code);
     this.#close(stream);
   }
 
   sendPing(): void {
+    this.pingsSent++;
     this.#writer.ping(new Uint8Array(8), false);
   }
 
@@ -242,6 +268,11 @@ export class Connection implements FrameListener {
     this.#writer.ping(payload, true);
   }
 
+  pong(): void {
+    if (this.pingsAnswered < this.pingsSent) this.pingsAnswered++;
+    else this.ignored();
+  }
+
   goAway(lastId: number, code: number): void {
     this.#guard.idle("GOAWAY frames");
     this.goAwayCode = code;
@@ -290,6 +321,9 @@ export class Connection implements FrameListener {
         }
         return;
       }
+      case SETTING.MAX_HEADER_LIST_SIZE:
+        this.#maxListSize = value;
+        return;
       case SETTING.MAX_FRAME_SIZE:
         if (value < MIN_FRAME_SIZE || value > MAX_FRAME_SIZE) {
           throw new Violation("a frame size that is out of range");

@@ -6,6 +6,8 @@ const MAX_IDLE_FRAMES = 1_000;
 const MAX_UNSENT_ACKS = 1_000;
 /** Interim heads, a head, an end and a reset may all cross our own reset. */
 const FRAMES_AFTER_RESET = 8;
+/** A server may widen two windows for a new stream, and reset it after its end. */
+const FRAMES_PER_STREAM = 3;
 
 /** Notices a server whose frames cost us work and serve no request. */
 export class FloodGuard {
@@ -13,7 +15,7 @@ export class FloodGuard {
   #since = -Infinity;
   #unsentAcks = 0;
   /** What our own frames have given the server reason to send. */
-  #lateFrames = 0;
+  #spareFrames = 0;
   #windowBytes = 0;
 
   setTime(time: number): void {
@@ -38,17 +40,20 @@ export class FloodGuard {
 
   /** A frame for a stream that has closed. */
   late(): void {
-    if (this.#lateFrames > 0) this.#lateFrames--;
-    else this.idle("frames for closed streams");
+    this.#unasked("frames for closed streams");
   }
 
   windowUpdate(increment: number): void {
-    if (this.#windowBytes === 0) this.idle("WINDOW_UPDATE frames");
+    if (this.#windowBytes === 0) this.#unasked("WINDOW_UPDATE frames");
     this.#windowBytes = Math.max(this.#windowBytes - increment, 0);
   }
 
+  opened(): void {
+    this.#spareFrames += FRAMES_PER_STREAM;
+  }
+
   sentReset(): void {
-    this.#lateFrames += FRAMES_AFTER_RESET;
+    this.#spareFrames += FRAMES_AFTER_RESET;
   }
 
   /** It comes back twice: for its stream, and for the connection. */
@@ -58,6 +63,11 @@ export class FloodGuard {
 
   flushed(): void {
     this.#unsentAcks = 0;
+  }
+
+  #unasked(what: string): void {
+    if (this.#spareFrames > 0) this.#spareFrames--;
+    else this.idle(what);
   }
 }
 

@@ -40,9 +40,11 @@ export interface FrameListener {
   reset(id: number, code: number): void;
   settings(settings: Setting[]): void;
   ping(payload: Uint8Array): void;
+  /** The answer to a PING. */
+  pong(): void;
   goAway(lastId: number, code: number): void;
   windowUpdate(id: number, increment: number): void;
-  /** An acknowledgement, a priority, or a frame of an unknown type. */
+  /** The answer to SETTINGS, a priority, or a frame of an unknown type. */
   ignored(): void;
 }
 
@@ -230,7 +232,7 @@ export class FrameReader {
         throw new Violation("a PUSH_PROMISE, though push is off");
       case PING:
         checkSize("PING", size === 8);
-        return isAck ? listener.ignored() : listener.ping(payload);
+        return isAck ? listener.pong() : listener.ping(payload);
       case GOAWAY:
         checkSize("GOAWAY", size >= 8);
         return listener.goAway(uint31(payload, 0), uint32(payload, 4));

@@ -21,6 +21,10 @@ export class ReceiveWindow {
     this.#size = this.#left = size;
   }
 
+  get isShut(): boolean {
+    return this.#left === 0;
+  }
+
   /** Says whether `count` more bytes were allowed. */
   take(count: number): boolean {
     return (this.#left -= count) >= 0;

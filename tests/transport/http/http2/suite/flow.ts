@@ -119,13 +119,37 @@ export function flowTests({ test, rig }: Suite): void {
       body.add("more");
       assertEquals(await peer.body(4), "more");
       if (isRefused) await peer.write(f.reset(1, f.NO_ERROR));
-      else body.end();
+      else {
+        body.end();
+        await peer.acknowledge();
+      }
       await until(() => r.http.stats().leases === 0);
       if (isRefused) await body.cancelled;
       assertEquals(ofType(await peer.sync(), f.RST_STREAM), []);
       assertEquals(errors, []);
     });
   }
+
+  test("a connection is not closed on an upload that has outlasted its 200", async () => {
+    const wide = 2 ** 30;
+    await using r = await rig({
+      greeting: f.settings({ [f.WINDOW_SIZE]: wide }) + f.windowUpdate(0, wide),
+      client: { maxUses: 1 },
+    });
+    const body = source();
+    const call = r.text("/", post(body.stream));
+    const peer = await r.peer();
+    await peer.answer();
+    await call;
+    body.add(FRAME.repeat(8));
+    body.end();
+    assertEquals((await peer.body()).length, 8 * FRAME.length);
+    // A reset of the socket would make a server lose what it has yet to read.
+    const { payload } = await peer.next(f.PING);
+    assertEquals(r.http.stats().leases, 1);
+    await peer.write(f.frame(f.PING, f.ACK, 0, payload));
+    await peer.next(f.GOAWAY);
+  });
 
   test("a source that fails or breaks its length resets its stream, and never ends it", async () => {
     await using r = await rig();
@@ -148,20 +172,5 @@ export function flowTests({ test, rig }: Suite): void {
       calls.map(() => f.RST_STREAM),
     );
     await r.assertServes(peer);
-  });
-
-  test("Expect: 100-continue holds a body until it is asked for", async () => {
-    await using r = await rig();
-    const init = post("body", { expect: "100-continue" });
-    const calls = [r.text("/", init), r.text("/", init)];
-    const peer = await r.peer();
-    for (const _ of calls) await peer.request();
-    await peer.write(
-      f.reply(1, "no", { ":status": "417" }),
-      f.head(3, { ":status": "100" }),
-    );
-    assertEquals((await peer.next(f.DATA)).id, 3);
-    await peer.write(f.reply(3, "yes"));
-    assertEquals(await Promise.all(calls), ["no", "yes"]);
   });
 }

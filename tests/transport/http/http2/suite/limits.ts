@@ -1,6 +1,11 @@
-import { assertEquals, assertInstanceOf, assertThrows } from "@std/assert";
+import {
+  assert,
+  assertEquals,
+  assertInstanceOf,
+  assertThrows,
+} from "@std/assert";
 import { FrameError } from "../../../../../mod.ts";
-import { refusal, SECRET } from "../../http1/suite/rig.ts";
+import { post, refusal, SECRET } from "../../http1/suite/rig.ts";
 import * as f from "../frames.ts";
 import type { Suite } from "./rig.ts";
 
@@ -117,6 +122,42 @@ export function limitTests({ test, rig, http2 }: Suite): void {
     }
     await peer.write(f.data(1, "", true));
     assertEquals((await call).length, 1600);
+  });
+
+  test("a window for each of many uploads is no flood", async () => {
+    await using r = await rig({ transport: { maxConcurrentStreams: 1_200 } });
+    const calls = Array.from({ length: 1_200 }, () => r.text("/", post("x")));
+    const peer = await r.peer();
+    const ids: number[] = [];
+    for (const _ of calls) ids.push((await peer.request()).id);
+    await peer.write(...ids.map((id) => f.windowUpdate(id, 2 ** 30)));
+    await peer.write(...ids.map((id) => f.reply(id, "ok")));
+    assertEquals(new Set(await Promise.all(calls)), new Set(["ok"]));
+  });
+
+  for (const maxHeaderListSize of [2 ** 32, Infinity]) {
+    test(`a maxHeaderListSize of ${maxHeaderListSize} is announced as the most that fits`, async () => {
+      await using r = await rig({ transport: { maxHeaderListSize } });
+      const call = r.text();
+      const peer = await r.peer();
+      const { payload } = await peer.next(f.SETTINGS);
+      assert(
+        payload.includes(f.uint(f.HEADER_LIST_SIZE, 2) + "\xff".repeat(4)),
+      );
+      await peer.answer();
+      assertEquals(await call, "/");
+    });
+  }
+
+  test("headers over the server's limit fail their request alone, unsent", async () => {
+    await using r = await rig({
+      greeting: f.settings({ [f.HEADER_LIST_SIZE]: 1_000 }),
+      client: { retryConnect: true },
+    });
+    const call = r.text("/big", { headers: { cookie: SECRET.repeat(1_000) } });
+    const peer = await r.peer();
+    await refusal(call, "the server takes at most 1000");
+    await r.assertServes(peer);
   });
 
   test("a bad option is refused by name", () => {

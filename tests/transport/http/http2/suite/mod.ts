@@ -1,3 +1,4 @@
+import { expectTests } from "./expect.ts";
 import { flowTests } from "./flow.ts";
 import { limitTests } from "./limits.ts";
 import { negotiationTests } from "./negotiation.ts";
@@ -14,6 +15,7 @@ export function http2Suite(runtime: string, http2: Http2): void {
   };
   streamTests(suite);
   flowTests(suite);
+  expectTests(suite);
   resendTests(suite);
   limitTests(suite);
   negotiationTests(suite);

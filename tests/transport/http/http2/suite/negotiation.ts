@@ -93,6 +93,42 @@ export function negotiationTests({ test, rig, http2 }: Suite): void {
     });
   }
 
+  for (const version of ["HTTP/2", "HTTP/1.1"]) {
+    test(`connectTimeoutMs bounds the connect that replaces a socket of ${version}`, async () => {
+      let lookups = 0;
+      const resolve = () =>
+        lookups++
+          ? new Promise<never>(() => {})
+          : Promise.resolve(["127.0.0.1"]);
+      await using r = await rig({
+        transport: { resolve, h2c: version === "HTTP/2" || "upgrade" },
+        client: { connectTimeoutMs: 500 },
+      });
+      // No retry fits in, so the error is that of the first replacement.
+      const call = r.fetch(r.server.url.replace("127.0.0.1", "app.test"), {
+        retry: { backoffMs: 10_000 },
+        timeoutMs: 4_000,
+      });
+      if (version === "HTTP/2") {
+        const peer = await r.peer();
+        await peer.request();
+        await peer.write(f.goAway(1), f.head(1, { ":status": "421" }, true));
+      } else {
+        const peer = await r.server.peer();
+        await peer.answer(reply("no upgrade"));
+        await peer.answer(reply("").replace("200 OK", "421 Misdirected"));
+      }
+      await refusal(call, "connect timed out after 500 ms");
+    });
+  }
+
+  test("connectTimeoutMs bounds the wait for the server's SETTINGS", async () => {
+    await using r = await rig({
+      client: { connectTimeoutMs: 50, retry: false },
+    });
+    await refusal(r.fetch(), "connect timed out after 50 ms");
+  });
+
   test("h2c goes through an HTTP proxy in a tunnel", async () => {
     await using proxy = await startRawServer();
     await using r = await rig({ transport: { proxy: { url: proxy.url } } });

@@ -112,6 +112,12 @@ export class Peer {
     return [id, f.toNumber(payload)];
   }
 
+  /** Answers the client's next PING. */
+  async acknowledge(): Promise<void> {
+    const { payload } = await this.next(f.PING);
+    await this.write(f.frame(f.PING, f.ACK, 0, payload));
+  }
+
   /** Waits until the client has acted on all that was written. Gives what it sent meanwhile. */
   async sync(): Promise<Frame[]> {
     const start = this.frames.length;

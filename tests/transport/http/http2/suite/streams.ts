@@ -187,10 +187,7 @@ export function streamTests({ test, rig }: Suite): void {
     });
     const call = r.text("/", post("x"));
     const peer = await r.peer();
-    for (let count = 0; count < 3; count++) {
-      const { payload } = await peer.next(f.PING);
-      await peer.write(f.frame(f.PING, f.ACK, 0, payload));
-    }
+    for (let count = 0; count < 3; count++) await peer.acknowledge();
     await refusal(call, "pingTimeoutMs");
     await until(() => r.http.stats().closed === 1);
   });
