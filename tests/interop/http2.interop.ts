@@ -3,8 +3,11 @@ import { fileURLToPath } from "node:url";
 import { HttpClient, trailersOf } from "../../mod.ts";
 import { http2, type Http2Options } from "../../transport/deno/mod.ts";
 import { createAuthority } from "../support/certificates.ts";
+import { runExample } from "../support/example.ts";
+import { startNetty } from "../support/netty.ts";
 import { startNginx } from "../support/nginx.ts";
 import { freePort, startProgram } from "../support/programs.ts";
+import { refusal } from "../transport/http/http1/suite/rig.ts";
 
 /** Larger than any window. */
 const LARGE = "0123456789".repeat(300_000);
@@ -103,6 +106,41 @@ Deno.test("http2, node:http2: bodies come back, and a reset cuts one", async () 
   await using http = client(server.url);
   await assertRejects(async () => (await http.fetch("/cut")).text(), TypeError);
   await echoAll(http);
+});
+
+Deno.test("http2, Netty: h2c both ways, a low limit, trailers and large headers", async () => {
+  await using netty = await startNetty("h2c");
+  for (const h2c of [true, "upgrade"] as const) {
+    await using http = client(`http://127.0.0.1:${netty.port}`, { h2c });
+    // Netty ends a whole connection over a header block this far past its 8 KiB.
+    const headers = { "x-large": "~".repeat(20_000) };
+    await Promise.all([
+      refusal(http.fetch("/", { headers }), "the server takes at most 8192"),
+      echoAll(http),
+    ]);
+  }
+});
+
+Deno.test("http2, grpc-js: the example makes a unary and a streaming call", async () => {
+  const script = fileURLToPath(
+    new URL("../../examples/grpc/server.mjs", import.meta.url),
+  );
+  await using server = await start(
+    "node",
+    "nodejs",
+    (port) => [script, `${port}`],
+  );
+  assertEquals(
+    (await runExample("grpc/client.ts", new URL(server.url).port)).split("\n"),
+    [
+      "Hello, Ada!",
+      "3",
+      "2",
+      "1",
+      "gRPC status 10: no lift-off for Ada",
+      "gRPC status 3: a name is needed",
+    ],
+  );
 });
 
 Deno.test("http2, caddy: h2c by prior knowledge and by upgrade", async () => {
