@@ -5,7 +5,7 @@ import {
   HttpTimeoutError,
   type HttpTransport,
 } from "../../mod.ts";
-import { http1 } from "../../transport/deno/mod.ts";
+import { http1, http2 } from "../../transport/deno/mod.ts";
 import type { Client, Context, Gauge } from "./client.ts";
 import { LOOPBACK, TIMEOUT_MS } from "./faults.ts";
 import { inChunks, payload, pickSize, verify } from "./payload.ts";
@@ -33,12 +33,14 @@ function isNetworkError(error: unknown): boolean {
 export function httpClient(
   { name, port, findings, options }: Context,
   transport: HttpTransport,
-  scheme = "http",
+  { scheme = "http", capacity = 1 } = {},
 ): Client {
   const http = new HttpClient({
     ...options,
     name,
     transport,
+    // A drain that lingers would else be replaced beyond the cap.
+    ...capacity > 1 && { maxLeasesPerConnection: capacity, maxOverflow: 0 },
     baseUrl: `${scheme}://${LOOPBACK}:${port}`,
     responseTimeoutMs: TIMEOUT_MS,
     bodyTimeoutMs: TIMEOUT_MS,
@@ -48,6 +50,7 @@ export function httpClient(
 
   return {
     styles: ["GET", "GET cancelled", "POST", "POST streamed"],
+    capacity,
 
     async call(style, random, signal) {
       const [id, size] = [++lastId, pickSize(random)];
@@ -90,7 +93,29 @@ export function gaugedHttp1(
   gauge: Gauge,
   tls?: { caCerts: string[] },
 ): HttpTransport {
-  const transport = http1({ tls, onEvent: gauge.onEvent });
+  return gauged(gauge, http1({ tls, onEvent: gauge.onEvent }));
+}
+
+export function gaugedHttp2(
+  gauge: Gauge,
+  tls?: { caCerts: string[] },
+): HttpTransport {
+  return gauged(
+    gauge,
+    http2({
+      tls,
+      h2c: true,
+      onEvent: gauge.onEvent,
+      // So that large bodies wait for their window.
+      initialWindowSize: 32 * 1024,
+      // Or a dead connection would outlast a drill's bound.
+      pingIntervalMs: TIMEOUT_MS,
+      pingTimeoutMs: TIMEOUT_MS,
+    }),
+  );
+}
+
+function gauged(gauge: Gauge, transport: HttpTransport): HttpTransport {
   // With its properties, which say how the client reports a failed connect.
   return Object.assign(
     (origin: string) => gauge.watch(transport(origin)),

@@ -4,7 +4,12 @@ import { createAuthority } from "../../tests/support/certificates.ts";
 import { channelClient } from "./channel_client.ts";
 import { startDatagramProxy } from "./datagram_proxy.ts";
 import { TIMEOUT_MS } from "./faults.ts";
-import { gaugedFetch, gaugedHttp1, httpClient } from "./http_client.ts";
+import {
+  gaugedFetch,
+  gaugedHttp1,
+  gaugedHttp2,
+  httpClient,
+} from "./http_client.ts";
 import type { LanePlan } from "./lane.ts";
 import { CODEC, idOf } from "./payload.ts";
 import {
@@ -112,6 +117,22 @@ export async function planLanes(): Promise<LanePlan[]> {
     name: "http1+tls",
     serve: (witness) => startHttp(witness, identity),
     proxy: startStreamProxy,
-    client: (at) => httpClient(at, gaugedHttp1(at.gauge, tls), "https"),
+    client: (at) =>
+      httpClient(at, gaugedHttp1(at.gauge, tls), { scheme: "https" }),
+  }, {
+    name: "h2c",
+    serve: (witness) => startHttp(witness),
+    proxy: startStreamProxy,
+    client: (at) => httpClient(at, gaugedHttp2(at.gauge), { capacity: 4 }),
+  }, {
+    name: "http2+tls",
+    isTuned: true,
+    serve: (witness) => startHttp(witness, identity),
+    proxy: startStreamProxy,
+    client: (at) =>
+      httpClient(at, gaugedHttp2(at.gauge, tls), {
+        scheme: "https",
+        capacity: 4,
+      }),
   }];
 }
