@@ -32,7 +32,7 @@ export function httpSuite(
     typesText: !isBunFetch,
     isH2c,
     test: (title, fn) => Deno.test(`${name}: ${title}`, fn),
-    rig: (options, handler) => makeRig(transport(), serve, options, handler),
+    rig: (options, handler) => makeRig(transport(), options, handler, serve),
   };
   for (
     const add of [

@@ -5,8 +5,8 @@ import {
   type HttpTransport,
 } from "../../../../mod.ts";
 import { EventLog } from "../../../support/fake_transport.ts";
-import type {
-  HttpHandler,
+import {
+  type HttpHandler,
   startHttpServer,
 } from "../../../support/http_server.ts";
 
@@ -43,9 +43,9 @@ export function streamOf(...chunks: string[]): ReadableStream<Uint8Array> {
 /** A client with one slot and a server. Disposal checks that no slot is out. */
 export async function makeRig(
   transport: HttpTransport,
-  serve: typeof startHttpServer,
   options?: HttpClientOptions,
   handler?: HttpHandler,
+  serve = startHttpServer,
 ) {
   const server = await serve(handler);
   const events = new EventLog();
