@@ -2,7 +2,6 @@ import { watchAbort } from "../../internal/abort.ts";
 import { showError } from "../../internal/text.ts";
 import { now } from "../../internal/clock.ts";
 import { Timer } from "../../internal/timer.ts";
-import type { Socket } from "./socket.ts";
 
 /** How long an attempt has to itself. It goes on after that, as it may be merely slow. */
 const HEAD_START_MS = 250;
@@ -10,7 +9,7 @@ const HEAD_START_MS = 250;
 const MAX_ATTEMPTS = 16;
 
 /** The first socket to open, of attempts that start one after another. */
-export function connectToAny<S extends Socket>(
+export function connectToAny<S extends { close(): void }>(
   addresses: readonly string[],
   connect: (address: string, signal: AbortSignal) => Promise<S>,
   signal: AbortSignal,

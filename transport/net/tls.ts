@@ -71,7 +71,7 @@ export function planTls<S extends Socket>(
 }
 
 /** As SNI and certificates have it: in ASCII, with no final dot or brackets. */
-function toServerName(host: string): string {
+export function toServerName(host: string): string {
   return (toAsciiName(host) ?? withoutBrackets(host)).replace(/(?<=.)\.$/, "");
 }
 

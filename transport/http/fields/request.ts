@@ -6,6 +6,7 @@ import { itemsOf } from "../http1/fields.ts";
 import { loginOf, toHeaders, TOKEN, withoutFragment } from "../request.ts";
 import { parseLength } from "../request_body.ts";
 import type { HttpRequest } from "../transport.ts";
+import { type Field, isConnectionField } from "./field.ts";
 
 /** Each character is sent as one byte, so a larger one could turn into a line break. */
 const UNSENDABLE = /[^\t -~\x80-\xff]/;
@@ -90,6 +91,27 @@ export function forEachHeader(
   offer("proxy-authorization", to.proxy?.authorization());
   if (content?.length !== undefined) add("content-length", `${content.length}`);
   else if (!content && EXPECTS_BODY.test(method)) add("content-length", "0");
+}
+
+/** The head of a request in HTTP/2 and HTTP/3. */
+export function toFields(
+  request: HttpRequest,
+  outgoing: Outgoing,
+  scheme: string,
+): Field[] {
+  const fields: Field[] = [
+    [":method", request.method],
+    [":scheme", scheme],
+    [":authority", outgoing.host],
+    [":path", outgoing.target],
+  ];
+  forEachHeader(request, outgoing, (name, value) => {
+    if (name === "te") {
+      // RFC 9113, 8.2.2 allows no other value.
+      if (itemsOf(value).includes("trailers")) fields.push([name, "trailers"]);
+    } else if (!isConnectionField(name)) fields.push([name, value]);
+  });
+  return fields;
 }
 
 /** Only Set-Cookie comes more than once. A comma cannot join it, so a LF does. */

@@ -1,6 +1,6 @@
 // What makes a response malformed in HTTP/2 and HTTP/3: RFC 9113, 8.1 to 8.3.
-import { malformed } from "../http1/limits.ts";
-import { type Field, isConnectionField } from "./field.ts";
+import { type Limits, malformed, overLimit } from "../http1/limits.ts";
+import { type Field, isConnectionField, sizeOf } from "./field.ts";
 
 const NAME = /^[a-z\d!#$%&'*+.^_`|~-]+$/;
 /** They would end a line, were the response passed on in HTTP/1.1. */
@@ -64,5 +64,27 @@ export function checkField(field: Field): void {
   if (BREAK.test(field[1])) throw malformed("has a NUL, CR or LF in a header");
   if (isConnectionField(name)) {
     throw malformed(`has a ${name} header, which only HTTP/1 allows`);
+  }
+}
+
+/** @throws {FrameError} If a head or the trailers are over a limit. */
+export function checkSize(
+  fields: readonly Field[],
+  limits: Limits & { readonly maxHeaderListSize: number },
+  areTrailers: boolean,
+): void {
+  // The status is no header.
+  if (fields.length - (areTrailers ? 0 : 1) > limits.maxHeaders) {
+    throw overLimit(limits, "maxHeaders");
+  }
+  let size = 0;
+  for (const field of fields) size += sizeOf(field);
+  if (size > limits.maxHeaderListSize) {
+    throw malformed(
+      `is over maxHeaderListSize (${limits.maxHeaderListSize})`,
+    );
+  }
+  if (areTrailers && size > limits.maxTrailerBytes) {
+    throw overLimit(limits, "maxTrailerBytes");
   }
 }

@@ -1,11 +1,11 @@
 import { now } from "../../../internal/clock.ts";
 import { concat, Slab } from "../../codec/bytes.ts";
 import { ConnectionClosedError } from "../../net/errors.ts";
-import { asText, type Field, isConnectionField } from "../fields/field.ts";
-import { forEachHeader, type Outgoing, toOutgoing } from "../fields/request.ts";
+import { asText, type Field } from "../fields/field.ts";
+import { codingsOf, toParts } from "../fields/parts.ts";
+import { type Outgoing, toFields, toOutgoing } from "../fields/request.ts";
 import type { ResponseHead } from "../fields/response.ts";
 import { canDecode, decode } from "../http1/decode.ts";
-import { itemsOf } from "../http1/fields.ts";
 import { networkError } from "../request.ts";
 import { isReplayable } from "../request_body.ts";
 import type {
@@ -227,11 +227,8 @@ export class Http2Stream
   }
 
   #respond(pieces: Uint8Array[]): void {
-    const { encoding } = this.#head!;
     const { decoders } = this.#session!.settings;
-    const codings = encoding === undefined
-      ? NONE
-      : itemsOf(encoding).filter((coding) => coding !== "identity");
+    const codings = codingsOf(this.#head!);
     const isDecoded = decoders !== undefined && canDecode(codings, decoders);
     if (this.#hasEnded && !isDecoded) {
       return this.#resolve(gather(pieces), codings, false);
@@ -251,28 +248,15 @@ export class Http2Stream
     isDecoded: boolean,
   ): void {
     const session = this.#session!;
-    const { status, headers, length } = this.#head!;
+    const head = this.#head!;
     // RFC 9110, 15.5.20: this connection is the wrong one for its origin.
-    if (status === MISDIRECTED) {
+    if (head.status === MISDIRECTED) {
       session.drain(closed("the server answered 421"));
     }
-    // They would be untrue of what is read, and of a response that is served on.
-    const kept = isDecoded
-      ? headers.filter(([name]) =>
-        name !== "content-encoding" && name !== "content-length"
-      )
-      : headers;
-    this.#listener?.resolve({
-      type: "basic",
-      status,
-      statusText: "",
-      headers: asText(kept, session.settings),
-      body,
-      length: isDecoded || !body ? Infinity : length ?? Infinity,
-      isLengthExact: true,
-      encodedLength: body && codings.length > 0 ? length : undefined,
-      trailers: this.#trailers,
-    });
+    const { settings } = session;
+    this.#listener?.resolve(
+      toParts(head, body, codings, isDecoded, this.#trailers, settings),
+    );
     this.#listener = undefined;
   }
 
@@ -357,26 +341,6 @@ export class Http2Stream
     const code = isCut ? CODE.INTERNAL_ERROR : CODE.CANCEL;
     this.#session!.connection.cancel(this.#state, code);
   }
-}
-
-function toFields(
-  request: HttpRequest,
-  outgoing: Outgoing,
-  scheme: string,
-): Field[] {
-  const fields: Field[] = [
-    [":method", request.method],
-    [":scheme", scheme],
-    [":authority", outgoing.host],
-    [":path", outgoing.target],
-  ];
-  forEachHeader(request, outgoing, (name, value) => {
-    if (name === "te") {
-      // RFC 9113, 8.2.2 allows no other value.
-      if (itemsOf(value).includes("trailers")) fields.push([name, "trailers"]);
-    } else if (!isConnectionField(name)) fields.push([name, value]);
-  });
-  return fields;
 }
 
 function gather(pieces: Uint8Array[]): Uint8Array {

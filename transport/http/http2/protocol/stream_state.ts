@@ -1,7 +1,8 @@
 // One request's stream, as in RFC 9113, sections 5.1 and 8.1.
-import { type Field, sizeOf } from "../../fields/field.ts";
+import type { Field } from "../../fields/field.ts";
 import {
   checkField,
+  checkSize,
   type ResponseHead,
   toResponseHead,
 } from "../../fields/response.ts";
@@ -77,7 +78,7 @@ export class StreamState {
 
   headers(fields: readonly Field[], endsStream: boolean): void {
     this.#checkOpen();
-    this.#checkSize(fields);
+    checkSize(fields, this.#limits, this.awaited === "body");
     if (this.awaited === "body") {
       if (!endsStream) throw malformed("goes on after its trailers");
       fields.forEach(checkField);
@@ -127,23 +128,5 @@ export class StreamState {
   #checkOpen(): void {
     if (this.awaited !== "nothing") return;
     throw new Violation("a frame after its stream's end", CODE.STREAM_CLOSED);
-  }
-
-  #checkSize(fields: readonly Field[]): void {
-    const limits = this.#limits;
-    // The status is no header.
-    if (fields.length - (this.awaited === "head" ? 1 : 0) > limits.maxHeaders) {
-      throw overLimit(limits, "maxHeaders");
-    }
-    let size = 0;
-    for (const field of fields) size += sizeOf(field);
-    if (size > limits.maxHeaderListSize) {
-      throw malformed(
-        `is over maxHeaderListSize (${limits.maxHeaderListSize})`,
-      );
-    }
-    if (this.awaited === "body" && size > limits.maxTrailerBytes) {
-      throw overLimit(limits, "maxTrailerBytes");
-    }
   }
 }
