@@ -1,0 +1,79 @@
+import type {
+  ConnectQuic,
+  Http3Runtime,
+  QuicSettings,
+} from "../http/http3/quic.ts";
+import { familyOf, isIp } from "../net/ip.ts";
+import { openOrClose } from "../net/socket.ts";
+import { lookup } from "../node/dns_lookup.ts";
+import { DENO_HTTP1 } from "./http1.ts";
+import { DenoQuicConnection } from "./quic_connection.ts";
+
+/** Below any server's usual idle time-out, which cannot be read. */
+const MAX_PING_INTERVAL_MS = 5_000;
+/** Three are needed, and a server may open some that are ignored. */
+const MAX_ONE_WAY_STREAMS = 16;
+/** For each local address of one transport. */
+const MAX_SPARE_SOCKETS = 16;
+
+export const DENO_HTTP3: Http3Runtime = {
+  decoders: DENO_HTTP1.decoders,
+  poll: DENO_HTTP1.pollFully,
+  // Deno's own look-up blocks, and tries one address. But a permission for a
+  // name is none for its addresses.
+  lookup: (hostname) =>
+    Deno.permissions.querySync({ name: "net" }).state === "granted"
+      ? lookup(hostname)
+      : Promise.resolve([hostname]),
+  planQuic,
+};
+
+function planQuic(settings: QuicSettings): ConnectQuic {
+  const { tls: { caCerts, cert, key }, idleTimeoutMs } = settings;
+  const options = {
+    alpnProtocols: ["h3"],
+    caCerts: caCerts?.slice(),
+    cert,
+    key,
+    congestionControl: settings.congestionControl,
+    maxIdleTimeout: idleTimeoutMs < 2 ** 32 ? Math.ceil(idleTimeoutMs) : 0,
+    // Without pings, a slow response would count as a dead connection.
+    keepAliveInterval: Math.ceil(
+      Math.min(idleTimeoutMs / 3, MAX_PING_INTERVAL_MS),
+    ),
+    maxConcurrentBidirectionalStreams: 0,
+    maxConcurrentUnidirectionalStreams: MAX_ONE_WAY_STREAMS,
+  };
+  // Only the close of its socket calls a connect off, so each has its own. Deno
+  // frees a socket only when it is collected, so they are used again.
+  const spares = new Map<string, Deno.QuicEndpoint[]>();
+
+  return async (dial, serverName, signal) => {
+    const hostname = localAddressFor(dial.hostname);
+    const spare = spares.get(hostname) ?? [];
+    spares.set(hostname, spare);
+    const endpoint = spare.pop() ?? new Deno.QuicEndpoint({ hostname });
+    const giveBack = () =>
+      spare.length < MAX_SPARE_SOCKETS
+        ? spare.push(endpoint)
+        : endpoint.close();
+    const connect = async () =>
+      new DenoQuicConnection(
+        await Deno.connectQuic({ ...options, ...dial, serverName, endpoint }),
+      );
+    const connection = await openOrClose(
+      connect(),
+      signal,
+      () => signal.aborted ? endpoint.close() : giveBack(),
+    );
+    connection.closed.then(giveBack);
+    return connection;
+  };
+}
+
+/** A socket for a peer on loopback is not opened to the network. */
+function localAddressFor(peer: string): string {
+  if (peer === "::1") return peer;
+  if (!isIp(peer) || familyOf(peer) === 6) return "::";
+  return peer.startsWith("127.") ? "127.0.0.1" : "0.0.0.0";
+}
