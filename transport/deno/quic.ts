@@ -22,9 +22,7 @@ export const DENO_HTTP3: Http3Runtime = {
   // Deno's own look-up blocks, and tries one address. But a permission for a
   // name is none for its addresses.
   lookup: (hostname) =>
-    Deno.permissions.querySync({ name: "net" }).state === "granted"
-      ? lookup(hostname)
-      : Promise.resolve([hostname]),
+    mayUseAnyAddress() ? lookup(hostname) : Promise.resolve([hostname]),
   planQuic,
 };
 
@@ -52,23 +50,34 @@ function planQuic(settings: QuicSettings): ConnectQuic {
     const hostname = localAddressFor(dial.hostname);
     const spare = spares.get(hostname) ?? [];
     spares.set(hostname, spare);
-    const endpoint = spare.pop() ?? new Deno.QuicEndpoint({ hostname });
-    const giveBack = () =>
-      spare.length < MAX_SPARE_SOCKETS
-        ? spare.push(endpoint)
-        : endpoint.close();
-    const connect = async () =>
-      new DenoQuicConnection(
-        await Deno.connectQuic({ ...options, ...dial, serverName, endpoint }),
-      );
-    const connection = await openOrClose(
-      connect(),
-      signal,
-      () => signal.aborted ? endpoint.close() : giveBack(),
-    );
-    connection.closed.then(giveBack);
+    // The socket that Deno binds by itself needs no permission, but is out of reach
+    // until the connect is done.
+    const endpoint = spare.pop() ??
+      (mayUseAnyAddress() ? new Deno.QuicEndpoint({ hostname }) : undefined);
+    const giveBack = (used = endpoint) =>
+      used && spare.length < MAX_SPARE_SOCKETS
+        ? spare.push(used)
+        : used?.close();
+    const connecting = (async () =>
+      await Deno.connectQuic({
+        ...options,
+        ...dial,
+        serverName,
+        endpoint,
+      }))();
+    const conn = await openOrClose(connecting, signal, () => {
+      connecting.then((late) => late.close(), () => {});
+      if (signal.aborted) endpoint?.close();
+      else giveBack();
+    });
+    const connection = new DenoQuicConnection(conn);
+    connection.closed.then(() => giveBack(conn.endpoint));
     return connection;
   };
+}
+
+function mayUseAnyAddress(): boolean {
+  return Deno.permissions.querySync({ name: "net" }).state === "granted";
 }
 
 /** A socket for a peer on loopback is not opened to the network. */

@@ -10,6 +10,7 @@ import { isIp } from "../../net/ip.ts";
 import { observe } from "../../net/observer.ts";
 import { toServerName, toTlsSettings } from "../../net/tls.ts";
 import { fromStreams } from "../adapter.ts";
+import { endpointOf } from "../endpoints/target.ts";
 import { acceptEncoding } from "../http1/decode.ts";
 import { DEFAULT_LIMITS } from "../http1/limits.ts";
 import type { WatchedContext } from "../probe.ts";
@@ -85,7 +86,7 @@ export function http3Transport(
     }
     const { address: hostname, port } = serverOf(url);
     const route: Route = {
-      dial: { hostname, port },
+      dial: endpointOf(url) ?? { hostname, port },
       serverName: toServerName(tls.serverName ?? hostname),
       settings: { ...settings, host: url.host },
       handshakeTimeoutMs: tls.handshakeTimeoutMs,

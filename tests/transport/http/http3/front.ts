@@ -17,7 +17,9 @@ export function frontedHttp3(): HttpTransport {
   // The suite counts on a connection that serves one request at a time.
   const transportFor = http3({ tls: TRUST, maxConcurrentStreams: 1 });
   const transport: HttpTransport = (origin) => {
-    const back = new URL(origin);
+    const { host, hash } = new URL(origin);
+    // The fragment names one of the client's endpoints.
+    const back = new URL(hash.slice(1) || origin);
     const closers = new Map<HttpConnection, () => Promise<void>>();
     return {
       async connect(context) {
@@ -25,7 +27,7 @@ export function frontedHttp3(): HttpTransport {
         (await Deno.connect({ hostname: back.hostname, port: +back.port }))
           .close();
         const server = startServer();
-        server.peer().then((peer) => serve(peer, back)).catch(() => {});
+        server.peer().then((peer) => serve(peer, back, host)).catch(() => {});
         const inner = transportFor(server.url);
         try {
           const connection = await inner.connect(context);
@@ -45,8 +47,15 @@ export function frontedHttp3(): HttpTransport {
   return Object.assign(transport, { opensSockets: true });
 }
 
-async function serve(peer: Peer, back: URL): Promise<void> {
-  for (;;) relay(await peer.next(), peer, back).catch(() => peer.close(0x102));
+async function serve(peer: Peer, back: URL, host: string): Promise<void> {
+  for (;;) {
+    const visit = await peer.next();
+    visit.headers.host = host;
+    // A write fails if it is the client that has given up.
+    relay(visit, peer, back)
+      .catch(() => visit.write(f.frame(0x21)).then(() => peer.close(0x102)))
+      .catch(() => {});
+  }
 }
 
 async function relay(visit: Visit, peer: Peer, back: URL): Promise<void> {
@@ -70,7 +79,7 @@ async function relay(visit: Visit, peer: Peer, back: URL): Promise<void> {
   const [response] = await once(outgoing.end(), "response") as [
     IncomingMessage,
   ];
-  const fields = Object.entries(response.headers)
+  const fields = Object.entries(response.headersDistinct)
     .filter(([name]) => !isConnectionField(name));
   try {
     await visit.write(f.head(response.statusCode, Object.fromEntries(fields)));

@@ -53,6 +53,20 @@ Deno.test("a name is looked up and asked for, unless serverName gives another", 
   }
 });
 
+Deno.test("an endpoint is dialled, and baseUrl gives the authority and the TLS name", async () => {
+  await using server = startServer();
+  await using r = rig({
+    client: { baseUrl: "https://name.test", endpoints: [server.url] },
+  });
+  const call = r.text();
+  const peer = await server.peer();
+  const { headers } = await peer.answer();
+  assertEquals(
+    [await call, headers[":authority"], peer.conn.serverName],
+    ["/", "name.test", "name.test"],
+  );
+});
+
 Deno.test("a connect that nothing answers ends at handshakeTimeoutMs", async () => {
   const socket = Deno.listenDatagram({
     transport: "udp",

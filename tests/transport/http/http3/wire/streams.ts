@@ -152,7 +152,7 @@ Deno.test("a download that is cut is an error, however it is cut", async () => {
     const response = await call;
     (await r.peer()).close();
     await until(() => r.http.stats().closed === 1 || !isReading);
-    await assertFails(response.text(), "closed the connection (H3_NO_ERROR)");
-    await assertFails(trailersOf(response), "closed the connection");
+    await assertFails(response.text(), "ConnectionClosedError");
+    await assertFails(trailersOf(response), "ConnectionClosedError");
   }
 });
