@@ -27,6 +27,7 @@ export class StreamQueue<R> {
   #blockedAt: number | undefined;
   #isFull = false;
   #isPaused = false;
+  #isStopped = false;
 
   constructor(quic: QuicConnection, owner: QueueOwner<R>) {
     this.#quic = quic;
@@ -66,6 +67,7 @@ export class StreamQueue<R> {
   }
 
   stop(): void {
+    this.#isStopped = true;
     this.#timer.cancel();
   }
 
@@ -84,6 +86,7 @@ export class StreamQueue<R> {
   }
 
   readonly #onBlocked = (): void => {
+    if (this.#isStopped) return;
     this.#timer.ringBy((this.#blockedAt ??= now()) + PATIENCE_MS);
   };
 
