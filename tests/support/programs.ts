@@ -32,6 +32,9 @@ export interface ProgramOptions {
   /** The loopback TCP port that `args` make it listen on. */
   port: number;
   debianPackage: string;
+  env?: Record<string, string>;
+  /** For a program that listens on UDP alone. */
+  isReady?(): Promise<boolean>;
 }
 
 export interface Program extends AsyncDisposable {
@@ -64,7 +67,8 @@ export async function startProgram(options: ProgramOptions): Promise<Program> {
   }
 
   const deadline = performance.now() + START_MS;
-  while (!await isListening(options.port) || hasExited) {
+  const { isReady = () => isListening(options.port) } = options;
+  while (!await isReady() || hasExited) {
     if (hasExited || performance.now() > deadline) {
       await stop();
       throw new Error(
@@ -78,12 +82,13 @@ export async function startProgram(options: ProgramOptions): Promise<Program> {
 }
 
 function spawn(options: ProgramOptions): Deno.ChildProcess {
-  const { command, args, debianPackage } = options;
+  const { command, args, env, debianPackage } = options;
   // Debian puts some servers in /usr/sbin, which only root has on its PATH.
   for (const path of [command, `/usr/sbin/${command}`]) {
     try {
       return new Deno.Command(path, {
         args,
+        env,
         stdin: "null",
         stdout: "piped",
         stderr: "piped",

@@ -18,6 +18,7 @@ const SLOWEST = [
   "tests/transport/http/differential/",
   "tests/workerd/",
   "tests/transport/http/transports_test.ts",
+  "tests/transport/http/http3/",
   "tests/transport/http/http1/parser/linear_test.ts",
   "tests/runtimes/",
   "tests/pool/model_test.ts",
