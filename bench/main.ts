@@ -5,6 +5,7 @@ import * as growth from "./suites/growth.ts";
 import * as http from "./suites/http.ts";
 import * as http1 from "./suites/http1.ts";
 import * as http2 from "./suites/http2.ts";
+import * as http3 from "./suites/http3.ts";
 import * as load from "./suites/load.ts";
 import * as outage from "./suites/outage.ts";
 import * as pool from "./suites/pool.ts";
@@ -22,6 +23,7 @@ const SUITES: Record<string, () => Promise<void>> = {
   ...http,
   ...http1,
   ...http2,
+  ...http3,
   ...telemetry,
   ...load,
   ...outage,

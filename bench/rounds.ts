@@ -30,6 +30,7 @@ async function commandFor(file: string): Promise<string[]> {
       Deno.execPath(),
       "run",
       "-qA",
+      "--unstable-net",
       "--v8-flags=--expose-gc",
       ...FLAGS,
       script,
