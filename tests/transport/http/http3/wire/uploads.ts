@@ -42,7 +42,7 @@ for (const cut of ["abort", "error", "short", "long", "refusal", "close"]) {
     if (cut === "refusal") assertEquals(await (await call).text(), "");
     else await assertRejects(() => call);
     // Deno ends a stream that is collected.
-    for (let i = 0; i < 3; i++) await settle().then(gc);
+    for (let i = 0; i < 3; i++) await settle().then(() => gc());
     if (cut !== "close") {
       await kept.answer();
       assertEquals(await other, "/other");
