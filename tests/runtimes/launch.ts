@@ -32,6 +32,7 @@ export function bundle(program: string): Promise<string> {
         `--alias:${name}=${pathOf(`../support/${path}`)}`
       ),
       ...await aliasesFor("@sinonjs/fake-timers"),
+      ...await aliasesFor("tough-cookie"),
     ]));
 }
 

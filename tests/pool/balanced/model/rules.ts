@@ -107,7 +107,10 @@ function ableToServe(world: World): string[] {
     // Nor does it make way for an endpoint that, for all the pool knows, is no better.
     const isOutbid = hasFailed && taken >= maxTotalConnections;
     const isHealthy = state === "up" && (mode === "up" || mode === "slow");
-    if (isHealthy && hasRoom && !isBlocked && !isOutbid) able.push(key);
+    const isWanted = world.waiting.some(({ tried }) => !tried?.includes(key));
+    if (isHealthy && hasRoom && isWanted && !isBlocked && !isOutbid) {
+      able.push(key);
+    }
     // A failover waits for a primary that is only busy.
     const isDown = (mode === "refusing" || mode === "silent") &&
       stats.leased < maxConnections;

@@ -54,6 +54,7 @@ export function scenarioOf(dice: Dice) {
     /** Whether listeners, hooks and transports call back into the pool. */
     callsBack: dice.chance(0.4),
     closesEarly: dice.chance(0.3),
+    hasRetries: dice.chance(0.4),
   };
 }
 

@@ -5,6 +5,7 @@ import {
   type EndpointLease,
   PoolError,
 } from "../../../../mod.ts";
+import { AVOID } from "../../../../pool/balanced/turns.ts";
 import { settle } from "../../../support/time.ts";
 import type { Clock } from "../../model/clock.ts";
 import { broken, type Dice, KEYS, type Scenario } from "./scenario.ts";
@@ -16,6 +17,8 @@ export interface Caller {
   readonly since: number;
   readonly controller: AbortController;
   state: "waiting" | "holding" | "done";
+  /** Set for a retry: the endpoints that have failed it. */
+  readonly tried: string[] | undefined;
   /** Ends its lease. */
   finish?(): void;
 }
@@ -104,15 +107,19 @@ export class World {
       since: this.clock.now,
       controller: new AbortController(),
       state: "waiting",
+      tried: !this.isCalm && this.scenario.hasRetries && dice.chance(0.4)
+        ? [...new Set([dice.pick(...KEYS), dice.pick(...KEYS)])]
+        : undefined,
     };
     const id = this.callers.push(caller);
     const options = this.isCalm ? { timeoutMs: 60_000 } : {
       priority: dice.pick(0, 0, 0, 1, -1),
       signal: dice.pick(undefined, caller.controller.signal),
       timeoutMs: dice.pick(undefined, undefined, undefined, 0, 300),
+      [AVOID]: caller.tried,
     };
     const holdMs = this.isCalm ? Infinity : dice.pick(0, 5, 400, Infinity);
-    this.note(`ask ${id} ${JSON.stringify(options)}`);
+    this.note(`ask ${id} ${JSON.stringify([options, caller.tried])}`);
     let runs = 0;
     const work = (
       connection: Connection,
