@@ -177,11 +177,13 @@ export async function useLease<C, R>(
   acquiring: Promise<Lease<C>>,
   fn: (connection: C) => R | PromiseLike<R>,
   discardOnError: UseOptions["discardOnError"],
+  onThrow?: (lease: Lease<C>) => void,
 ): Promise<R> {
   const lease = await acquiring;
   try {
     return await fn(lease.connection);
   } catch (error) {
+    onThrow?.(lease);
     if (shouldDiscard(lease, discardOnError, error)) {
       SlotLease.discardAfter(lease, error);
     }

@@ -24,6 +24,7 @@ import type { PoolStats } from "../reporting/stats.ts";
 import type { Transport } from "../transport.ts";
 import { Balancer } from "./balancer.ts";
 import { preparers } from "./endpoint.ts";
+import { noteThrow } from "./finding.ts";
 import {
   BALANCE_RULES,
   BALANCED_POOL_RULES,
@@ -127,7 +128,8 @@ export class BalancedPool<K, C> implements AsyncDisposable {
 
   /**
    * Acquires a connection, calls `fn` with it once, and releases it, as
-   * `Pool.use` does. A discard counts against the endpoint.
+   * `Pool.use` does. A discard counts against the endpoint, as does a throw on
+   * a shared connection that has died.
    */
   use<R>(
     fn: (connection: C) => R | PromiseLike<R>,
@@ -140,6 +142,7 @@ export class BalancedPool<K, C> implements AsyncDisposable {
         this.#acquire(options, options?.acquirePriority ?? options?.priority),
         fn,
         options?.discardOnError,
+        options?.discardOnError === undefined ? noteThrow : undefined,
       );
     } catch (error) {
       return Promise.reject(error);

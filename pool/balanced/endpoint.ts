@@ -12,7 +12,7 @@ import { type Hold, type Slot, STANDSTILL_MS } from "../slots.ts";
 import type { Demand, Waiters } from "../waiting/demand.ts";
 import type { Queue } from "../waiting/queue.ts";
 import type { Waiter } from "../waiting/waiter.ts";
-import { type Finding, findingOf } from "./finding.ts";
+import { findingOf } from "./finding.ts";
 import { Health } from "./health.ts";
 import { Load } from "./load.ts";
 import type { Policy } from "./options.ts";
@@ -268,7 +268,7 @@ export class Endpoint implements Candidate<Endpoint> {
   }
 
   #released(slot: Slot, hold: Hold, outcome: Outcome, time: number): void {
-    const finding = findingOf(hold.lease!) ?? findingFrom(slot, outcome);
+    const finding = findingOf(hold.lease!, slot, outcome);
     this.load.noteRelease(time - hold.since, finding === "success", time);
     if (this.isDraining) return;
     if (finding === "success") {
@@ -279,10 +279,4 @@ export class Endpoint implements Candidate<Endpoint> {
       this.health.noteFailure(hold.since, time);
     }
   }
-}
-
-function findingFrom({ retired }: Slot, outcome: Outcome): Finding {
-  if (outcome === "discarded") return "failure";
-  if (outcome !== "revoked") return "success";
-  return retired?.reason === "maxLease" ? "failure" : "nothing";
 }
