@@ -44,6 +44,8 @@ export interface Nginx<Name extends string = never> extends AsyncDisposable {
   read(name: string): Promise<string>;
   /** Asks the master to replace its worker, and does not wait for that. */
   reload(): void;
+  /** Stops the server with `signal`, awaits `meanwhile`, and starts it again. */
+  restart(signal: Deno.Signal, meanwhile: () => Promise<void>): Promise<void>;
   /** Ends the server and removes its folder. It is safe to call again. */
   stop(): Promise<void>;
 }
@@ -72,12 +74,14 @@ export async function startNginx<Name extends string = never>(
         options.hasMaster ?? false,
       ),
     });
-    const program = await startProgram({
-      command: "nginx",
-      args: ["-p", folder, "-c", "nginx.conf"],
-      port,
-      debianPackage: "nginx-light",
-    });
+    const start = () =>
+      startProgram({
+        command: "nginx",
+        args: ["-p", folder, "-c", "nginx.conf"],
+        port,
+        debianPackage: "nginx-light",
+      });
+    let program = await start();
     let stopping: Promise<void> | undefined;
     const stop = () =>
       stopping ??= program.stop()
@@ -97,6 +101,12 @@ export async function startNginx<Name extends string = never>(
       reload() {
         if (!options.hasMaster) throw new Error("A reload needs hasMaster");
         program.kill("SIGHUP");
+      },
+      async restart(signal, meanwhile) {
+        await program.stop(signal);
+        await Deno.remove(socketPath).catch(() => {});
+        await meanwhile();
+        program = await start();
       },
       stop,
       [Symbol.asyncDispose]: stop,
