@@ -1,6 +1,7 @@
 // Runs the suites that are named, or all: deno task bench [suite ...]
 import { cpus } from "node:os";
 import { drawChart } from "./chart.ts";
+import * as balance from "./suites/balance.ts";
 import * as growth from "./suites/growth.ts";
 import * as http from "./suites/http.ts";
 import * as http1 from "./suites/http1.ts";
@@ -27,6 +28,7 @@ const SUITES: Record<string, () => Promise<void>> = {
   ...telemetry,
   ...load,
   ...outage,
+  ...balance,
 };
 
 const names = Deno.args.length > 0 ? Deno.args : Object.keys(SUITES);
