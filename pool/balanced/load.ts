@@ -1,7 +1,9 @@
 /** How much the latest lease counts in the average. */
 const SMOOTHING = 0.25;
-/** Each time that an unused endpoint is passed over, so that it is tried again. */
-const FORGETTING = 0.98;
+/** Lost each time that an unused endpoint is passed over, so that it is tried again. */
+const FORGETTING = 0.02;
+/** Each failure in a row halves that, so many times at most. */
+const MAX_DOUBLINGS = 4;
 /** The clock counts whole milliseconds. */
 const FLOOR_MS = 1;
 /** Hold times within this factor of each other count as equal. */
@@ -60,6 +62,9 @@ export class Load {
   }
 
   #passOver(): void {
-    if (this.#leases === 0 && this.#holdMs) this.#holdMs *= FORGETTING;
+    if (this.#leases > 0 || !this.#holdMs) return;
+    // A try at a silent endpoint costs a caller its time-out, so tries back off.
+    const patience = 2 ** Math.min(this.doubts, MAX_DOUBLINGS);
+    this.#holdMs *= 1 - FORGETTING / patience;
   }
 }

@@ -149,3 +149,19 @@ Deno.test("each endpoint may have its own options and hooks", async () => {
   await r.calls(3);
   assertEquals(prepared, ["b", "c"]);
 });
+
+Deno.test("an endpoint whose calls time out is tried ever less often, and wins its share back", async () => {
+  await using r = rig({ ejectAfter: Infinity });
+  const tries: number[] = [];
+  for (let call = 0; tries.length < 4; call++) {
+    using lease = await r.pool.acquire();
+    if (lease.endpoint !== "a") continue;
+    tries.push(call);
+    await r.advance(500);
+    lease.discard();
+  }
+  const gaps = tries.slice(1).map((call, i) => call - tries[i]);
+  assert(gaps[2] > 3 * gaps[0], `${gaps}`);
+  await r.calls(15_000);
+  assert(count(await r.calls(300), "a") > 60);
+});
