@@ -122,3 +122,8 @@ test("an endpoint drains although its holder has died", async (edge) => {
     async () => (await edge.call("use"), await edge.call("states") === "b up"),
   );
 });
+
+test("an HttpClient's retries wait for another endpoint, across requests", async (edge) => {
+  const texts = await Promise.all(times(20, () => edge.call("get")));
+  assertEquals(new Set(texts), new Set(["http://b.test/"]));
+});

@@ -2,6 +2,8 @@ import {
   BalancedPool,
   type BalancedPoolOptions,
   type Channel,
+  fetchTransport,
+  HttpClient,
   lines,
 } from "../../../mod.ts";
 import { tcp } from "../../../transport/cloudflare/mod.ts";
@@ -42,6 +44,22 @@ function poolOf(options: Options) {
 const pools = { list: poolOf({ endpoints: list }), function: poolOf({}) };
 let pool = pools.list;
 
+/** Endpoint a answers 503 at once, and b takes a while. */
+const http = new HttpClient({
+  transport: fetchTransport({
+    async fetch(url: string) {
+      if (url === "http://a.test/") return new Response(null, { status: 503 });
+      await sleep(5);
+      return new Response(url);
+    },
+  }),
+  baseUrl: "http://service.test",
+  endpoints: ["http://a.test", "http://b.test"],
+  ejectAfter: Infinity,
+  maxConnections: 1,
+  retry: { statuses: [503], backoffMs: 1 },
+});
+
 export const actions = {
   ...flags,
   choose: (kind: keyof typeof pools) => void (pool = pools[kind]),
@@ -59,6 +77,8 @@ export const actions = {
       else if (hold) await sleep(hold);
       return key;
     }),
+
+  get: async () => (await http.fetch("/")).text(),
 
   openSockets(ports: number[], isFound: boolean) {
     sockets = new BalancedPool(
