@@ -48,7 +48,10 @@ export type {
   HttpRequestInit,
   RedirectPolicy,
 } from "./transport/http/options.ts";
-export { type HttpResponse, trailersOf } from "./transport/http/reply.ts";
+export {
+  type HttpResponse,
+  trailersOf,
+} from "./transport/http/response/reply.ts";
 export type { RetryOptions } from "./transport/http/retry.ts";
 export type {
   HttpConnection,

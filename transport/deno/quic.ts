@@ -5,7 +5,7 @@ import type {
 } from "../http/http3/quic.ts";
 import { familyOf, isIp } from "../net/ip.ts";
 import { openOrClose } from "../net/socket.ts";
-import { lookup } from "../node/dns_lookup.ts";
+import { lookup } from "../node/dns/lookup.ts";
 import { DENO_HTTP1 } from "./http1.ts";
 import { DenoQuicConnection } from "./quic_connection.ts";
 

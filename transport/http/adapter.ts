@@ -1,7 +1,7 @@
 // Adapts between `HttpStream` and the public `HttpConnection.exchange`, both ways.
 import { watchAbort } from "../../internal/abort.ts";
 import { FetchStream } from "./fetch/stream.ts";
-import { Reply } from "./reply.ts";
+import { Reply } from "./response/reply.ts";
 import type { BodySource, HttpStream, ResponseParts } from "./stream.ts";
 import type { HttpConnection, HttpRequest } from "./transport.ts";
 

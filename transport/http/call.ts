@@ -21,7 +21,7 @@ import type { Delays } from "../../internal/delays.ts";
 import type { AttemptWatcher, HttpProbe } from "./probe.ts";
 import { Reconnect } from "./reconnect.ts";
 import { followRedirect, mayFollow, redirectTarget } from "./redirect.ts";
-import { Reply } from "./reply.ts";
+import { Reply } from "./response/reply.ts";
 import {
   type Arguments,
   checkRequest,
@@ -34,12 +34,14 @@ import {
   isReplayable,
   takeBody,
 } from "./request_body.ts";
-import { holdStrongly, holdWeakly } from "./response.ts";
-import { takeOver } from "./response_body.ts";
-import { type Attempt, retryDelay } from "./retry.ts";
+import { holdStrongly, holdWeakly } from "./response/pooled_response.ts";
+import { takeOver } from "./response/body.ts";
+import { type Attempt as AttemptOf, retryDelay } from "./retry.ts";
 import type { ResponseParts } from "./stream.ts";
 import type { TimerCache } from "./timer_cache.ts";
 import type { HttpConnection, HttpRequest } from "./transport.ts";
+
+type Attempt = AttemptOf<Reply>;
 
 const MISDIRECTED = 421;
 const PROMPT_RESENDS = 16;

@@ -26,7 +26,7 @@ import {
 } from "./options.ts";
 import { Delays } from "../../internal/delays.ts";
 import type { HttpProbe } from "./probe.ts";
-import { type HttpResponse, Reply } from "./reply.ts";
+import { type HttpResponse, Reply } from "./response/reply.ts";
 import { type Defaults, isHttp, readArguments, toHeaders } from "./request.ts";
 import { TimerCache } from "./timer_cache.ts";
 import type { OwnTransport } from "./transport.ts";

@@ -1,6 +1,6 @@
 import { decodeUtf8 } from "../codec/bytes.ts";
 import type { RedirectPolicy } from "./options.ts";
-import { Reply } from "./reply.ts";
+import { Reply } from "./response/reply.ts";
 import { CREDENTIAL_HEADERS, describe, isHttp } from "./request.ts";
 import { isReplayable, isTaken } from "./request_body.ts";
 import type { HttpRequest } from "./transport.ts";

@@ -8,7 +8,6 @@ import {
   type Rules,
   STRING,
 } from "../../internal/check.ts";
-import type { Reply } from "./reply.ts";
 import { isReplayable } from "./request_body.ts";
 import type { Stage } from "./stream.ts";
 import type { HttpRequest } from "./transport.ts";
@@ -53,6 +52,9 @@ export interface RetryOptions {
   methods?: readonly string[];
 }
 
+/** All that a retry needs of a response. */
+type Head = Pick<Response, "status" | "headers">;
+
 export type Retry = Required<RetryOptions>;
 
 export const DEFAULT_RETRY: Retry = {
@@ -86,8 +88,8 @@ export function toRetry(
 }
 
 /** How an attempt ended: with a response, or with how much the server saw. */
-export type Attempt =
-  | { response: Reply }
+export type Attempt<R = Head> =
+  | { response: R }
   | { error: unknown; failure: "unconnected" | Exclude<Stage, "responded"> };
 
 /** The back-off before the next attempt, or `undefined` if there is to be none. */
@@ -129,7 +131,7 @@ function maySendAgain(
 }
 
 /** RFC 9110, 10.2.3: seconds or a date. Anything else asks for nothing. */
-function retryAfterMs(response: Reply): number {
+function retryAfterMs(response: Head): number {
   const value = response.headers.get("retry-after") ?? "";
   if (/^\d+$/.test(value)) return Number(value) * 1000;
   if (!/^[a-z]{3}/i.test(value)) return 0;

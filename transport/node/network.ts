@@ -8,7 +8,7 @@ import type { Network, StartTls, TcpTarget } from "../net/network.ts";
 import { familyOf, withoutBrackets } from "../net/ip.ts";
 import { openOrClose } from "../net/socket.ts";
 import type { TlsSettings } from "../net/tls_rules.ts";
-import { lookup } from "./dns_lookup.ts";
+import { lookup } from "./dns/lookup.ts";
 import { deferWriteErrors } from "./write_errors.ts";
 import { NodeSocket } from "./socket.ts";
 import { carrierOf, forTls } from "./tls_carrier.ts";

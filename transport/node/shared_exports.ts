@@ -10,8 +10,8 @@ export {
   type DnsEndpointsOptions,
   dnsResolver,
   type DnsResolverOptions,
-} from "./dns.ts";
-export type { DnsOptions } from "./dns_settings.ts";
+} from "./dns/resolver.ts";
+export type { DnsOptions } from "./dns/settings.ts";
 export type {
   ChannelHandler,
   ServeTcpOptions,

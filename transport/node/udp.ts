@@ -9,7 +9,7 @@ import {
   type UdpHandler,
 } from "../udp/server.ts";
 import { bind } from "./datagram_socket.ts";
-import { lookup } from "./dns_lookup.ts";
+import { lookup } from "./dns/lookup.ts";
 
 const RUNTIME: UdpRuntime = { bind, lookup };
 

@@ -1,5 +1,5 @@
 import { runtime } from "../../../internal/workerd/mod.ts";
-import { isPooled } from "../response.ts";
+import { isPooled } from "../response/pooled_response.ts";
 import type { HttpRequest } from "../transport.ts";
 
 /**

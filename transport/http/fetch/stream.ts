@@ -1,7 +1,7 @@
 import { now } from "../../../internal/clock.ts";
 import { runtime } from "../../../internal/workerd/mod.ts";
 import { isShort, parseLength } from "../request_body.ts";
-import { findTrailers } from "../response.ts";
+import { findTrailers } from "../response/pooled_response.ts";
 import type { HttpStream, ResponseListener, ResponseParts } from "../stream.ts";
 import type { HttpConnection, HttpRequest } from "../transport.ts";
 import { ChunkReader } from "./chunk_reader.ts";

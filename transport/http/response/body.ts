@@ -1,8 +1,8 @@
-import { claimFor } from "../../internal/unclaimed.ts";
-import { CAN_FINALIZE, whenCollected } from "../../internal/weak.ts";
-import { concat } from "../codec/bytes.ts";
-import type { BodySource, ResponseParts } from "./stream.ts";
-import type { Exchange } from "./exchange.ts";
+import { claimFor } from "../../../internal/unclaimed.ts";
+import { CAN_FINALIZE, whenCollected } from "../../../internal/weak.ts";
+import { concat } from "../../codec/bytes.ts";
+import type { BodySource, ResponseParts } from "../stream.ts";
+import type { Exchange } from "../exchange.ts";
 
 /** A body of up to this size frees its slot without being read. */
 const READ_AHEAD_BYTES = 64 * 1024;

@@ -1,11 +1,11 @@
-import type { Trailers } from "./fields/trailers.ts";
-import { withoutFragment } from "./request.ts";
+import type { Trailers } from "../fields/trailers.ts";
+import { withoutFragment } from "../request.ts";
 import {
   appendFields,
   findTrailers,
   type ResponseHead,
   toResponse,
-} from "./response.ts";
+} from "./pooled_response.ts";
 
 /** What `HttpClient.request` gives. Its members work as those of a `Response` do. */
 export interface HttpResponse {
@@ -140,7 +140,7 @@ export class Reply implements HttpResponse {
  *
  * @example
  * ```ts
- * import { trailersOf } from "../../mod.ts";
+ * import { trailersOf } from "../../../mod.ts";
  *
  * async function grpcStatus(response: Response): Promise<string | null> {
  *   await response.arrayBuffer();

@@ -9,19 +9,19 @@ import {
   type Rule,
   type Rules,
   typed,
-} from "../../internal/check.ts";
-import type { HostPort } from "../net/address.ts";
+} from "../../../internal/check.ts";
+import type { HostPort } from "../../net/address.ts";
 import {
   MAX_NDOTS,
   parseHosts,
   parseResolvConf,
-} from "../net/dns/config_files.ts";
-import type { LookupSettings } from "../net/dns/lookup.ts";
-import type { NameServer } from "../net/dns/query.ts";
-import { isIp, withoutBrackets } from "../net/ip.ts";
-import { toAsciiName, toDomain } from "../net/name.ts";
-import { configFile } from "./dns_files.ts";
-import { DNS_NETWORK } from "./dns_network.ts";
+} from "../../net/dns/config_files.ts";
+import type { LookupSettings } from "../../net/dns/lookup.ts";
+import type { NameServer } from "../../net/dns/query.ts";
+import { isIp, withoutBrackets } from "../../net/ip.ts";
+import { toAsciiName, toDomain } from "../../net/name.ts";
+import { configFile } from "./files.ts";
+import { DNS_NETWORK } from "./network.ts";
 
 /** The options that `dnsResolver` and `dnsEndpoints` share. */
 export interface DnsOptions {

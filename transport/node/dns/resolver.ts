@@ -4,19 +4,19 @@ import {
   MS,
   readOptions,
   type Rules,
-} from "../../internal/check.ts";
-import { PORT } from "../net/address.ts";
-import { discoverEndpoints } from "../net/dns/endpoints.ts";
-import { addressLookup } from "../net/dns/lookup.ts";
-import { cacheNames } from "../net/dns/name_cache.ts";
-import type { Resolve } from "../net/dns/resolve.ts";
-import { toAsciiName } from "../net/name.ts";
+} from "../../../internal/check.ts";
+import { PORT } from "../../net/address.ts";
+import { discoverEndpoints } from "../../net/dns/endpoints.ts";
+import { addressLookup } from "../../net/dns/lookup.ts";
+import { cacheNames } from "../../net/dns/name_cache.ts";
+import type { Resolve } from "../../net/dns/resolve.ts";
+import { toAsciiName } from "../../net/name.ts";
 import {
   DNS_RULES,
   type DnsOptions,
   DOMAIN,
   toLookupSettings,
-} from "./dns_settings.ts";
+} from "./settings.ts";
 
 /** Options of `dnsResolver`. */
 export interface DnsResolverOptions extends DnsOptions {
@@ -68,7 +68,7 @@ const RULES: Rules<DnsResolverOptions> = {
  *
  * @example
  * ```ts
- * import { dnsResolver } from "./mod.ts";
+ * import { dnsResolver } from "../mod.ts";
  *
  * const resolve = dnsResolver({ maxTtlMs: 30_000, negativeTtlMs: 1_000 });
  * ```
@@ -102,7 +102,7 @@ export function dnsResolver(options: DnsResolverOptions = {}): Resolve {
  *
  * @example
  * ```ts
- * import { dnsEndpoints } from "./mod.ts";
+ * import { dnsEndpoints } from "../mod.ts";
  *
  * const pods = dnsEndpoints("redis.shop.svc.cluster.local", { port: 6379 });
  * const fromConsul = dnsEndpoints("redis.service.consul", {

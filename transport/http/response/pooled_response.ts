@@ -1,8 +1,8 @@
-import { CAN_FINALIZE } from "../../internal/weak.ts";
-import { withByob } from "../../internal/web/byob.ts";
-import { TOKEN } from "./request.ts";
-import type { ResponseParts } from "./stream.ts";
-import { NativeResponse } from "../../internal/web/types.ts";
+import { CAN_FINALIZE } from "../../../internal/weak.ts";
+import { withByob } from "../../../internal/web/byob.ts";
+import { TOKEN } from "../request.ts";
+import type { ResponseParts } from "../stream.ts";
+import { NativeResponse } from "../../../internal/web/types.ts";
 
 /** What a response knows beyond its body and headers. */
 const METADATA = ["url", "redirected", "type", "status", "statusText"] as const;

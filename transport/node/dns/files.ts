@@ -1,7 +1,7 @@
 import { readFileSync, statSync } from "node:fs";
 import process from "node:process";
-import { show, showError } from "../../internal/text.ts";
-import { dnsError } from "../net/dns/message.ts";
+import { show, showError } from "../../../internal/text.ts";
+import { dnsError } from "../../net/dns/message.ts";
 
 /** Room for a hosts file that blocks advertisers. */
 const MAX_FILE_BYTES = 32 * 1024 * 1024;

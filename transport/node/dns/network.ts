@@ -1,12 +1,12 @@
 import { createSocket, type SocketOptions } from "node:dgram";
-import { untilAborted } from "../../internal/abort.ts";
-import { now } from "../../internal/clock.ts";
-import { Timer } from "../../internal/timer.ts";
-import { dnsError, type Reply } from "../net/dns/message.ts";
-import type { DnsNetwork, Exchange } from "../net/dns/query.ts";
-import { parseIp } from "../net/ip.ts";
-import type { Socket } from "../net/socket.ts";
-import { NODE_NETWORK } from "./network.ts";
+import { untilAborted } from "../../../internal/abort.ts";
+import { now } from "../../../internal/clock.ts";
+import { Timer } from "../../../internal/timer.ts";
+import { dnsError, type Reply } from "../../net/dns/message.ts";
+import type { DnsNetwork, Exchange } from "../../net/dns/query.ts";
+import { parseIp } from "../../net/ip.ts";
+import type { Socket } from "../../net/socket.ts";
+import { NODE_NETWORK } from "../network.ts";
 
 /**
  * `node:dns` is not used: on Deno it refuses an underscore inside a label, hides
