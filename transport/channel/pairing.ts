@@ -1,4 +1,5 @@
 import { atOnce } from "../../internal/check.ts";
+import { ChurnMap } from "../../internal/churn_map.ts";
 import type { List } from "../../internal/list.ts";
 import { FrameError } from "../codec/codec.ts";
 import type { Call } from "./calls.ts";
@@ -14,7 +15,7 @@ export interface Pairing<In> {
 /** Pairs by `idOf`, in constant time. */
 export class IdPairing<In, Out> implements Pairing<In> {
   readonly #idOf: (message: In | Out) => unknown;
-  readonly #requests = new Map<unknown, Call>();
+  readonly #requests = new ChurnMap<unknown, Call>();
 
   constructor(idOf: (message: In | Out) => unknown) {
     this.#idOf = idOf;

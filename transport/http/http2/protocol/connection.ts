@@ -1,3 +1,4 @@
+import { ChurnMap } from "../../../../internal/churn_map.ts";
 import { showError } from "../../../../internal/text.ts";
 import { FrameError } from "../../../codec/codec.ts";
 import { type Field, sizeOf } from "../../fields/field.ts";
@@ -49,7 +50,7 @@ export function settingsOf(limits: Http2Limits): Setting[] {
  */
 export class Connection implements FrameListener {
   /** Those that are open, by id. */
-  readonly streams: Map<number, StreamState> = new Map();
+  readonly streams: ChurnMap<number, StreamState> = new ChurnMap();
   /** The server's limit on them; unset until its first SETTINGS. */
   maxStreams: number | undefined;
   /** The id of the last that was opened. */
