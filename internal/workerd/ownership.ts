@@ -27,10 +27,20 @@ export function ownPromise<T = void>(
   return promise;
 }
 
-export function tryAbort(controller: AbortController, reason: unknown): void {
-  try {
-    controller.abort(reason);
-  } catch {
-    // An older build refuses to abort what another request started.
-  }
+/** An older build refuses an abort from another request, so its owner is asked. */
+export function sharedController(): AbortController {
+  const controller = new AbortController();
+  let askOwner!: (job: { reason: unknown }) => void;
+  ownPromise<{ reason: unknown }>((resolve) => askOwner = resolve)
+    .then(({ reason }) => controller.abort(reason));
+  return {
+    signal: controller.signal,
+    abort(reason) {
+      try {
+        controller.abort(reason);
+      } catch {
+        askOwner({ reason });
+      }
+    },
+  };
 }

@@ -138,6 +138,19 @@ test("hung connects make way while their requests still wait", async (edge) => {
   await Promise.all(uses);
 });
 
+test("a connect hears an abort from another request", async (edge) => {
+  await edge.call("setUp", { maxConnections: 1 }, "silent");
+  const use = edge.call("use", 0);
+  await connects(edge, 1);
+  await edge.call("setServer", "up");
+  await edge.call("invalidate");
+  await until(
+    async () => (await seen(edge)).opened === 1,
+    "the silent connect has made way",
+  );
+  assertEquals([await use, (await seen(edge)).connecting], [1, 0]);
+});
+
 test("maxConnecting holds across requests", async (edge) => {
   await edge.call("setUp", { maxConnections: 6, maxConnecting: 2 }, "slow");
   const uses = times(6, (id) => edge.call("use", id, { hold: "end" }));

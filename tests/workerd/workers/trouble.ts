@@ -74,6 +74,7 @@ export const actions = {
   setServer: (state: Server) => void (server = state),
   look: () => ({ ...pool.stats(), seen }),
   warmup: (count: number) => pool.warmup(count),
+  invalidate: () => pool.invalidate(),
   close: () => pool.close({ graceMs: 0 }),
 
   setUp({ prepareUntil, ...options }: Setup, state: Server = "up") {
