@@ -96,8 +96,9 @@ export class Http1Session {
       (this.#due === Infinity || nowWithSuspends() < this.#due);
   }
 
+  /** A busy process may take a while to get from the connect to the request. */
   get isNew(): boolean {
-    return !this.#isUsed && now() < this.#usedAt + NEW_MS;
+    return !this.#isUsed && now() < this.#usedAt + SAFE_METHOD_MS;
   }
 
   /**
