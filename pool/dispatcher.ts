@@ -574,7 +574,8 @@ export class Dispatcher {
     const isOwn = !isForOthers || this.#isStartingWarmup ||
       (this.#callers.isJoining && this.#connector.lack === 0);
     if (this.supervisor) {
-      this.supervisor.run(work, this.#lifecycle.watch(slot, work));
+      const duty = this.#lifecycle.watch(slot, work);
+      this.supervisor.run(work, duty, (owner) => slot.owner = owner);
     } else if (isOwn) work();
     else detach(work);
   }

@@ -75,7 +75,7 @@ export class Lifecycle {
   async #open(slot: Slot, task: Task): Promise<void> {
     if (slot.task !== task) return this.free(slot);
     slot.id = this.#nextId++;
-    const { signal } = task.controller = runtime.controller();
+    const { signal } = task.controller = new AbortController();
     try {
       let setup: Source["setup"];
       slot.connection = await attempt(() => {
@@ -123,7 +123,7 @@ export class Lifecycle {
       if (name !== task.name) {
         task = this.#begin(slot, name, this.#settings.healthCheckTimeoutMs);
       }
-      const { signal } = task.controller = runtime.controller();
+      const { signal } = task.controller = new AbortController();
       const hook = this.#settings[name];
       try {
         if (slot.needsRestore) {
@@ -171,7 +171,7 @@ export class Lifecycle {
     slot.retire(reason, cause);
     this.#slots.move(slot, this.#slots.closing);
     if (!isOpen) this.#outcomes.calledOff(slot);
-    task?.controller?.abort(cause);
+    if (task?.controller) runtime.abort(task.controller, cause, slot.owner);
     if (isOpen) this.#disconnect(slot);
   }
 

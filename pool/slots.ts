@@ -4,6 +4,7 @@ import type { SlotLease } from "./lease.ts";
 import { type Link, List } from "../internal/list.ts";
 import { Loads, type Seat } from "./shared/loads.ts";
 import { Timer } from "../internal/timer.ts";
+import type { Owner } from "../internal/workerd/mod.ts";
 import type { LeaseHooks, Transport } from "./transport.ts";
 
 /** A pool in which no lease has begun or ended for this long stands still. */
@@ -50,6 +51,8 @@ export class Slot implements Link<Slot> {
   task: Task | undefined = undefined;
   /** The latest work that was handed to a supervisor. */
   work: unknown = undefined;
+  /** The request that runs it. */
+  owner: Owner | undefined = undefined;
   /** Set once it must not be used again. */
   retired: { reason: CloseReason; cause: unknown } | undefined = undefined;
   /** The most holders that it may have now. */

@@ -2,7 +2,7 @@
 // timers, clock, promises and I/O, and may end without running any `finally`.
 // Other code meets all that through `runtime`, and never asks where it runs.
 import type { Duty } from "./heartbeat.ts";
-import { markRequest, ownPromise, sharedController } from "./ownership.ts";
+import { markRequest, type Owner, ownPromise, tryAbort } from "./ownership.ts";
 import {
   type OnWait,
   type Releasable,
@@ -11,7 +11,7 @@ import {
 } from "./supervisor.ts";
 import { clearAnyTimeout, type TimerHandle, trySetTimeout } from "./timers.ts";
 
-export type { Duty, OnWait, Supervisor, TimerHandle };
+export type { Duty, OnWait, Owner, Supervisor, TimerHandle };
 
 /** What workerd does differently from other runtimes. */
 export interface Runtime {
@@ -31,8 +31,8 @@ export interface Runtime {
   promise<T = void>(start: (resolve: (value: T) => void) => void): Promise<T>;
   /** Gives a test of whether the request that runs now is the one that runs then. */
   markRequest(): () => boolean;
-  /** For work that another request may have to abort. */
-  controller(): AbortController;
+  /** Aborts work that another request may have started. */
+  abort(controller: AbortController, reason: unknown, owner?: Owner): void;
   /** Runs the abort of a `fetch` whose body has been cancelled. */
   abortFetch(abort: () => void): void;
   /** Set if callers can vanish. The pools of a map have its supervisor as `parent`. */
@@ -51,7 +51,7 @@ const STANDARD: Runtime = {
   getClearTimeout: () => clearTimeout,
   promise: (start) => new Promise(start),
   markRequest: () => () => true,
-  controller: () => new AbortController(),
+  abort: (controller, reason) => controller.abort(reason),
   abortFetch: (abort) => abort(),
 };
 
@@ -64,7 +64,7 @@ const WORKERD: Runtime = {
   getClearTimeout: () => clearAnyTimeout,
   promise: ownPromise,
   markRequest,
-  controller: sharedController,
+  abort: tryAbort,
   supervise: (pool, parent) => new Supervisor(pool, parent),
   // An older build logs an abort on the heels of an upload as uncaught.
   abortFetch: (abort) => void setTimeout(abort, 1),

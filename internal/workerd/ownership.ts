@@ -27,20 +27,20 @@ export function ownPromise<T = void>(
   return promise;
 }
 
-/** An older build refuses an abort from another request, so its owner is asked. */
-export function sharedController(): AbortController {
-  const controller = new AbortController();
-  let askOwner!: (job: { reason: unknown }) => void;
-  ownPromise<{ reason: unknown }>((resolve) => askOwner = resolve)
-    .then(({ reason }) => controller.abort(reason));
-  return {
-    signal: controller.signal,
-    abort(reason) {
-      try {
-        controller.abort(reason);
-      } catch {
-        askOwner({ reason });
-      }
-    },
-  };
+/** An older build refuses to abort what another request started, so that one is asked. */
+export function tryAbort(
+  controller: AbortController,
+  reason: unknown,
+  owner?: Owner,
+): void {
+  try {
+    controller.abort(reason);
+  } catch {
+    owner?.post(() => tryAbort(controller, reason));
+  }
+}
+
+/** The request that runs a piece of work. */
+export interface Owner {
+  post(job: () => void): void;
 }

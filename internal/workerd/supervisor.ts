@@ -1,5 +1,6 @@
 import { watchAbort } from "../abort.ts";
 import type { Duty, Heartbeat } from "./heartbeat.ts";
+import type { Owner } from "./ownership.ts";
 import { WaitingRequests } from "./waiting_requests.ts";
 import { Watchdog } from "./watchdog.ts";
 
@@ -126,11 +127,17 @@ export class Supervisor<L extends Releasable> {
    * Work dies with the request that runs it, and one that has just released is
    * about to end. So it goes to a request that waits, if there is any.
    */
-  run(work: () => Promise<void>, duty: Duty): void {
+  run(
+    work: () => Promise<void>,
+    duty: Duty,
+    onStart?: (owner: Owner) => void,
+  ): void {
     const job = () => {
       let endDuty: (() => void) | undefined;
       try {
-        endDuty = this.#watchdog.here().take(duty);
+        const heartbeat = this.#watchdog.here();
+        endDuty = heartbeat.take(duty);
+        onStart?.(heartbeat);
       } catch {
         // This request is out of timers. The work's own deadline still holds.
       }

@@ -115,7 +115,7 @@ export class Discovery<K> {
     // The user's code must not run in the middle of a change.
     await undefined;
     if (this.#call !== call) return;
-    const { signal } = call.controller = runtime.controller();
+    const { signal } = call.controller = new AbortController();
     try {
       const keys: unknown = await untilAborted(this.#find({ signal }), signal);
       if (this.#call !== call) return;
@@ -146,7 +146,7 @@ export class Discovery<K> {
     const controller = this.#call?.controller;
     this.#call = undefined;
     this.timer.cancel();
-    controller?.abort(reason);
+    if (controller) runtime.abort(controller, reason);
   }
 
   #settle(): void {
