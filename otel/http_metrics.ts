@@ -17,7 +17,7 @@ const GAUGES: Gauge[] = [{
   name: "http.client.active_requests",
   unit: "{request}",
   description: "Requests that hold a slot, or wait for one",
-  read: ({ leased, pending }) => [[leased + pending]],
+  read: ({ leases, pending }) => [[leases + pending]],
 }];
 
 /** An HTTP client's instruments. */

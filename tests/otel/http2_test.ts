@@ -15,6 +15,7 @@ Deno.test("http2: each stream has its own span and trace, and their socket count
   await server.visit(2);
   const report = await r.collect();
   assertEquals(report.values("leasepool.connection.leases"), [3]);
+  assertEquals(report.values("http.client.active_requests"), [3]);
   assertEquals(
     report.counts("leasepool.channel.connect.duration").map(([, n]) => n),
     [1],

@@ -198,7 +198,6 @@ export class ResponseParser {
     return end;
   }
 
-  /** A `Response` has no place for trailers, so they are only passed over. */
   #readTrailers(bytes: Uint8Array, start: number): number {
     const end = this.#gather(bytes, start, "maxTrailerBytes");
     if (!this.#text.isWhole) return end;

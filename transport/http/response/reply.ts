@@ -135,8 +135,8 @@ export class Reply implements HttpResponse {
 }
 
 /**
- * The trailers of a response from `http1` or `http2`, once its body has all
- * arrived. They are empty if it has none. A long body arrives only as it is read.
+ * The trailers of a response from `http1`, `http2` or `http3`, once its body has
+ * all arrived. They are empty if it has none. A long body arrives only as it is read.
  *
  * @example
  * ```ts
