@@ -21,14 +21,11 @@ Deno.test("the examples in the docs type-check", async () => {
   assertEquals(code, 0, stderr);
 });
 
-Deno.test("the README's first example runs", async () => {
+Deno.test("the README's socket example runs", async () => {
   using listener = Deno.listen({ hostname: "127.0.0.1", port: 0 });
-  const example = /```ts\n([^]*?)```/.exec(read("README.md"))![1];
-  assert(example.includes("port: 6379"));
-  const running = runScript(
-    // A busy machine must not run into the example's own time-out.
-    example.replace("6379", `${listener.addr.port}`).replace("1000", "60_000"),
-  );
+  const example =
+    /```ts\n([^`]*port: 6379[^`]*)```/.exec(read("README.md"))![1];
+  const running = runScript(example.replace("6379", `${listener.addr.port}`));
   const serving = listener.accept().then(async (conn) => {
     using _ = conn;
     while (await conn.read(new Uint8Array(64))) {
