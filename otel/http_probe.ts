@@ -26,10 +26,8 @@ export function httpProbe(
           let isOpen = false;
           const watched: WatchedContext = {
             ...context,
-            watchSocket(path) {
-              const measure = watchChannel(
-                path ? { address: path, transport: "unix" } : peer,
-              );
+            watchSocket(differs) {
+              const measure = watchChannel({ ...peer, ...differs });
               const own = timeline ??= new ConnectTimeline();
               return (event) => {
                 own.note(event);

@@ -2,6 +2,7 @@
 import type { Telemetry } from "../../pool/reporting/telemetry.ts";
 import type { PoolContext } from "../../pool/transport.ts";
 import type { ChannelEvent } from "../net/events.ts";
+import type { Peer } from "../net/observer.ts";
 import type { ResponseParts } from "./stream.ts";
 import type { Failure } from "./exchange.ts";
 import type {
@@ -37,6 +38,10 @@ export interface AttemptWatcher {
 }
 
 export interface WatchedContext extends PoolContext {
-  /** For a transport with sockets of its own. Gives the listener for one. */
-  watchSocket?(socketPath?: string): (event: ChannelEvent) => void;
+  /**
+   * For a transport with sockets of its own. Gives the listener for one.
+   *
+   * @param differs How it is other than TCP to the origin.
+   */
+  watchSocket?(differs?: Partial<Peer>): (event: ChannelEvent) => void;
 }

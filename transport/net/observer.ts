@@ -24,7 +24,7 @@ interface ObserverOptions {
 export interface Peer {
   readonly address: string;
   readonly port?: number;
-  readonly transport: "tcp" | "udp" | "unix";
+  readonly transport: "tcp" | "udp" | "unix" | "quic";
 }
 
 /** What a transport tells `otel/`; see pool/reporting/telemetry.ts. */

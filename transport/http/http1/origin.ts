@@ -116,7 +116,10 @@ export function planOrigins<P extends Socket, S extends Socket>(
       isSecure,
       settings: { ...settings, host: url.host, proxy: forwarder },
       async open({ watchSocket }, signal) {
-        const observer = observe(options, watchSocket?.(socketPath));
+        const unix = socketPath
+          ? { address: socketPath, port: undefined, transport: "unix" as const }
+          : undefined;
+        const observer = observe(options, watchSocket?.(unix));
         try {
           return { socket: await open(signal, observer), observer };
         } catch (error) {

@@ -133,7 +133,7 @@ async function open(
   context: WatchedContext,
   signal: AbortSignal,
 ): Promise<Http3Session> {
-  const observer = observe({}, context.watchSocket?.());
+  const observer = observe({}, context.watchSocket?.({ transport: "quic" }));
   const start = now();
   const quic = await dial(route, signal).catch((error) => {
     observer?.failedToOpen(error);

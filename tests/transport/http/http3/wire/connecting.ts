@@ -1,6 +1,7 @@
 import { assert, assertEquals, assertRejects, assertThrows } from "@std/assert";
 import { FakeTime } from "@std/testing/time";
 import { http3 } from "../../../../../transport/deno/mod.ts";
+import { startSdk } from "../../../../otel/rig.ts";
 import { runDeno } from "../../../../support/script.ts";
 import { advance, delay } from "../../../../support/time.ts";
 import { startServer, TRUST } from "../server.ts";
@@ -167,4 +168,13 @@ Deno.test("the upload of a program that crashes does not look whole", async () =
   assert((await running).stderr.includes("crash"));
   peer.close();
   assertEquals(await ending, "cut");
+});
+
+Deno.test("telemetry reports a connection as quic", async () => {
+  using sdk = startSdk();
+  await using r = rig({ client: { telemetry: sdk.telemetry } });
+  await r.assertServes();
+  const counts = (await sdk.collect())
+    .counts("leasepool.channel.connect.duration");
+  assertEquals(counts.map(([each]) => each["network.transport"]), ["quic"]);
 });
