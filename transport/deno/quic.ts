@@ -3,7 +3,7 @@ import type {
   Http3Runtime,
   QuicSettings,
 } from "../http/http3/quic.ts";
-import { familyOf, isIp } from "../net/ip.ts";
+import { familyOf, isIp, withoutBrackets } from "../net/ip.ts";
 import { openOrClose } from "../net/socket.ts";
 import { lookup } from "../node/dns/lookup.ts";
 import { DENO_HTTP1 } from "./http1.ts";
@@ -27,7 +27,12 @@ export const DENO_HTTP3: Http3Runtime = {
 };
 
 function planQuic(settings: QuicSettings): ConnectQuic {
-  const { tls: { caCerts, cert, key }, idleTimeoutMs } = settings;
+  const {
+    tls: { caCerts, cert, key },
+    idleTimeoutMs,
+    localAddress,
+    localPort,
+  } = settings;
   const options = {
     alpnProtocols: ["h3"],
     caCerts: caCerts?.slice(),
@@ -42,22 +47,14 @@ function planQuic(settings: QuicSettings): ConnectQuic {
     maxConcurrentBidirectionalStreams: 0,
     maxConcurrentUnidirectionalStreams: MAX_ONE_WAY_STREAMS,
   };
-  // Only the close of its socket calls a connect off, so each has its own. Deno
-  // frees a socket only when it is collected, so they are used again.
-  const spares = new Map<string, Deno.QuicEndpoint[]>();
+  const borrow = localPort
+    ? sharedSockets(localPort)
+    : ownSockets(localAddress !== undefined);
 
   return async (dial, serverName, signal) => {
-    const hostname = localAddressFor(dial.hostname);
-    const spare = spares.get(hostname) ?? [];
-    spares.set(hostname, spare);
-    // The socket that Deno binds by itself needs no permission, but is out of reach
-    // until the connect is done.
-    const endpoint = spare.pop() ??
-      (mayUseAnyAddress() ? new Deno.QuicEndpoint({ hostname }) : undefined);
-    const giveBack = (used = endpoint) =>
-      used && spare.length < MAX_SPARE_SOCKETS
-        ? spare.push(used)
-        : used?.close();
+    const { endpoint, giveBack, callOff } = borrow(
+      withoutBrackets(localAddress ?? localAddressFor(dial.hostname)),
+    );
     const connecting = (async () =>
       await Deno.connectQuic({
         ...options,
@@ -67,12 +64,56 @@ function planQuic(settings: QuicSettings): ConnectQuic {
       }))();
     const conn = await openOrClose(connecting, signal, () => {
       connecting.then((late) => late.close(), () => {});
-      if (signal.aborted) endpoint?.close();
-      else giveBack();
+      if (signal.aborted) callOff();
+      else giveBack(endpoint);
     });
     const connection = new DenoQuicConnection(conn);
     connection.closed.then(() => giveBack(conn.endpoint));
     return connection;
+  };
+}
+
+/** The UDP socket for one connection. */
+interface Loan {
+  readonly endpoint: Deno.QuicEndpoint | undefined;
+  giveBack(used: Deno.QuicEndpoint | undefined): void;
+  callOff(): void;
+}
+
+/**
+ * Only the close of its socket calls a connect off, so each has its own. Deno
+ * frees a socket only when it is collected, so they are used again.
+ */
+function ownSockets(mustBind: boolean): (hostname: string) => Loan {
+  const spares = new Map<string, Deno.QuicEndpoint[]>();
+  return (hostname) => {
+    const spare = spares.get(hostname) ?? [];
+    spares.set(hostname, spare);
+    // The socket that Deno binds by itself needs no permission, but is out of reach
+    // until the connect is done.
+    const endpoint = spare.pop() ??
+      (mustBind || mayUseAnyAddress()
+        ? new Deno.QuicEndpoint({ hostname })
+        : undefined);
+    return {
+      endpoint,
+      giveBack: (used) =>
+        used && spare.length < MAX_SPARE_SOCKETS
+          ? spare.push(used)
+          : used?.close(),
+      callOff: () => endpoint?.close(),
+    };
+  };
+}
+
+/** A closed socket would keep its port until it is collected, so these stay open. */
+function sharedSockets(port: number): (hostname: string) => Loan {
+  const bound = new Map<string, Deno.QuicEndpoint>();
+  return (hostname) => {
+    const endpoint = bound.get(hostname) ??
+      new Deno.QuicEndpoint({ hostname, port });
+    bound.set(hostname, endpoint);
+    return { endpoint, giveBack() {}, callOff() {} };
   };
 }
 

@@ -5,6 +5,7 @@ import {
   POSITIVE_MS,
   type Rules,
 } from "../../../internal/check.ts";
+import { LOCAL_ADDRESS_RULES } from "../../net/local_address.ts";
 import type { TlsOptions } from "../../net/tls_rules.ts";
 import { LIMIT_RULES } from "../http1/limits.ts";
 
@@ -12,6 +13,13 @@ import { LIMIT_RULES } from "../http1/limits.ts";
 export interface Http3Options {
   /** How to speak TLS. The server is always verified. */
   tls?: TlsOptions;
+  /** The IP address to send from. It also chooses between IPv4 and IPv6. */
+  localAddress?: string;
+  /**
+   * The UDP port to send from, which all the transport's connections share.
+   * @default {0}
+   */
+  localPort?: number;
   /**
    * The most requests at once on one connection. The server may allow fewer.
    * @default {100}
@@ -57,6 +65,7 @@ export const DEFAULTS = {
 
 export const HTTP3_RULES: Rules<Http3Options> = {
   tls: { ...OBJECT, isSecret: true },
+  ...LOCAL_ADDRESS_RULES,
   maxConcurrentStreams: limit(1),
   idleTimeoutMs: POSITIVE_MS,
   congestionControl: oneOf("default", "throughput", "low-latency"),

@@ -1,6 +1,7 @@
 // What `http3` needs of a runtime. It is no more than Deno's QUIC can do.
 import type { HostPort } from "../../net/address.ts";
 import { ConnectionClosedError } from "../../net/errors.ts";
+import type { LocalAddressOptions } from "../../net/local_address.ts";
 import type { TlsSettings } from "../../net/tls_rules.ts";
 import type { Decoders } from "../http1/decode.ts";
 import { showCode } from "./protocol/errors.ts";
@@ -15,7 +16,7 @@ export interface Http3Runtime {
   planQuic(settings: QuicSettings): ConnectQuic;
 }
 
-export interface QuicSettings {
+export interface QuicSettings extends LocalAddressOptions {
   readonly tls: TlsSettings;
   readonly idleTimeoutMs: number;
   readonly congestionControl: "default" | "throughput" | "low-latency";

@@ -6,7 +6,7 @@ import type { Transport } from "../../../pool/transport.ts";
 import { type HostPort, serverOf } from "../../net/address.ts";
 import { ChannelTimeoutError } from "../../net/errors.ts";
 import { connectToAny } from "../../net/failover.ts";
-import { isIp } from "../../net/ip.ts";
+import { familyOf, isIp } from "../../net/ip.ts";
 import { observe } from "../../net/observer.ts";
 import { toServerName, toTlsSettings } from "../../net/tls.ts";
 import { fromStreams } from "../adapter.ts";
@@ -35,6 +35,8 @@ interface Route {
   /** Where packets go, which need not be the host that requests and TLS name. */
   readonly dial: HostPort;
   readonly serverName: string;
+  /** That of `localAddress`, which can reach no other. */
+  readonly family: 4 | 6 | undefined;
   readonly settings: Http3Settings;
   readonly handshakeTimeoutMs: number;
   /** The most streams on a connection, whatever the server and the pool allow. */
@@ -53,6 +55,8 @@ export function http3Transport(
     maxConcurrentStreams,
     idleTimeoutMs = DEFAULTS.idleTimeoutMs,
     congestionControl = "default",
+    localAddress,
+    localPort,
     ...givenLimits
   } = readOptions(ACTION, given, HTTP3_RULES);
   const tls = toTlsSettings(ACTION, givenTls);
@@ -62,7 +66,13 @@ export function http3Transport(
     );
   }
   const { decoders, poll, lookup } = runtime;
-  const connect = runtime.planQuic({ tls, idleTimeoutMs, congestionControl });
+  const connect = runtime.planQuic({
+    tls,
+    idleTimeoutMs,
+    congestionControl,
+    localAddress,
+    localPort,
+  });
   const settings = {
     limits: override(
       { ...DEFAULT_LIMITS, maxHeaderListSize: DEFAULT_LIMITS.maxHeaderBytes },
@@ -88,6 +98,7 @@ export function http3Transport(
     const route: Route = {
       dial: endpointOf(url) ?? { hostname, port },
       serverName: toServerName(tls.serverName ?? hostname),
+      family: localAddress ? familyOf(localAddress) : undefined,
       settings: { ...settings, host: url.host },
       handshakeTimeoutMs: tls.handshakeTimeoutMs,
       most: maxConcurrentStreams ?? Infinity,
@@ -160,9 +171,18 @@ async function dial(
   signal: AbortSignal,
 ): Promise<QuicConnection> {
   const { hostname, port } = route.dial;
-  const addresses = isIp(hostname)
+  const { family } = route;
+  const found = isIp(hostname)
     ? [hostname]
     : await untilAborted(route.lookup(hostname), signal);
+  const addresses = found.filter((each) =>
+    !family || !isIp(each) || familyOf(each) === family
+  );
+  if (addresses.length === 0) {
+    throw new RangeError(
+      `Cannot connect to ${hostname}: localAddress is an IPv${family} address`,
+    );
+  }
   return await connectToAny(
     addresses,
     (hostname, signal) =>

@@ -2,6 +2,7 @@ import { assert, assertEquals, assertRejects, assertThrows } from "@std/assert";
 import { FakeTime } from "@std/testing/time";
 import { http3 } from "../../../../../transport/deno/mod.ts";
 import { startSdk } from "../../../../otel/rig.ts";
+import { freePort } from "../../../../support/programs.ts";
 import { runDeno } from "../../../../support/script.ts";
 import { advance, delay } from "../../../../support/time.ts";
 import { startServer, TRUST } from "../server.ts";
@@ -12,6 +13,7 @@ Deno.test("bad options and http URLs are refused by name", async () => {
     maxConcurrentStreams: { maxConcurrentStreams: 0 },
     idleTimeoutMs: { idleTimeoutMs: -1 },
     congestionControl: { congestionControl: "fast" },
+    localAddress: { localAddress: "eth0" },
     proxy: { proxy: "env" },
     alpnProtocols: { tls: { alpnProtocols: ["h2"] } },
     caCerts: { tls: { caCerts: ["ca.pem"] } },
@@ -119,6 +121,33 @@ Deno.test("a connection that replaces another uses its socket", async () => {
   for (let i = 0; i < 5; i++) await r.assertServes(r.peer(i));
   const ports = r.server.peers.map(({ conn }) => conn.remoteAddr.port);
   assertEquals(new Set(ports).size, 1);
+});
+
+Deno.test("localAddress is bound, and its family chooses the server's address", async () => {
+  await using r = rig({ transport: { localAddress: "127.0.0.2" } });
+  const call = r.text(`https://localhost:${r.server.port}/`);
+  const peer = await r.peer();
+  await peer.answer();
+  assertEquals([await call, peer.conn.remoteAddr.hostname], ["/", "127.0.0.2"]);
+  await assertFails(r.text("https://[::1]/"), "localAddress is an IPv4");
+});
+
+Deno.test("connections share a localPort, and one that is taken fails the connect", async () => {
+  const localPort = freePort();
+  await using r = rig({
+    transport: { localPort, maxConcurrentStreams: 1 },
+    client: { maxConnections: 2, maxUses: 1 },
+  });
+  const calls = [r.text(), r.text()];
+  for (const i of [0, 1]) await (await r.peer(i)).answer();
+  await Promise.all(calls);
+  await r.assertServes(r.peer(2));
+  assertEquals(
+    r.server.peers.map(({ conn }) => conn.remoteAddr.port),
+    [localPort, localPort, localPort],
+  );
+  await using taken = rig({ transport: { localPort: r.server.port } });
+  await assertFails(taken.text(), "in use");
 });
 
 /** Runs `body` in a process that may reach only the server's port. */
