@@ -119,6 +119,7 @@ export class Correlator<In, Out> {
     }, isShared && !settings.carriesPackets);
     this.reader = new Reader(socket, {
       isAwaited: () => this.#isAwaitingInput,
+      isWriting: () => this.#unwritten > 0,
       input: () => this.#input(),
       end: (cause) => cause ? events.failed(cause) : events.peerClosed(),
       tap: tapper && ((bytes) => tapper.traffic("read", bytes)),
@@ -321,7 +322,7 @@ export class Correlator<In, Out> {
   /** Whether input is for the present codec. If not, the holder may yet change it. */
   get #isInputDue(): boolean {
     return this.#isAwaitingInput || this.#isUnattended ||
-      this.#settings.isUnsolicited !== undefined;
+      this.#settings.isUnsolicited !== undefined || this.reader.isStallingWrite;
   }
 
   /** Whether no `receive` can come for a message that is here now. */

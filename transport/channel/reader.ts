@@ -14,12 +14,16 @@ import { UpgradableSocket } from "../net/upgradable_socket.ts";
 
 /** Reading pauses once this much waits behind a whole message, or undecoded. */
 const READ_AHEAD_BYTES = 64 * 1024;
+/** The same for undecoded input, while the peer may be waiting to write before it reads. */
+const READ_AHEAD_WHILE_WRITING_BYTES = 16 * 1024 * 1024;
 
 export interface ReaderEvents {
   /** Input has arrived, which may or may not complete a message. */
   input(): void;
   /** Whether the peer owes input. */
   isAwaited(): boolean;
+  /** Whether a call waits for the peer to take its output. */
+  isWriting(): boolean;
   /** Sees each read, if set. */
   tap?: ((bytes: Uint8Array) => void) | undefined;
   /** Nothing more will arrive. `error` is unset after the peer's FIN. */
@@ -85,6 +89,13 @@ export class Reader<In> {
   /** Whether there is input that waits for a caller, and not for more input. */
   get isBehind(): boolean {
     return this.#buffer.length > this.#seen;
+  }
+
+  /** Whether a write can go on only once the input is decoded, or found bad. */
+  get isStallingWrite(): boolean {
+    return !this.#next &&
+      this.#buffer.length >= READ_AHEAD_WHILE_WRITING_BYTES &&
+      this.#events.isWriting();
   }
 
   /** Why no further message can be read, once those before it are taken. */
@@ -184,8 +195,10 @@ export class Reader<In> {
   #mustPause(): boolean {
     if (this.#isStopped) return false;
     if (this.#readsOnDemand && !this.#events.isAwaited()) return true;
-    return this.isBehind &&
-      this.#buffer.length - (this.#next?.length ?? 0) >= READ_AHEAD_BYTES;
+    const waiting = this.#buffer.length - (this.#next?.length ?? 0);
+    if (!this.isBehind || waiting < READ_AHEAD_BYTES) return false;
+    return this.hasMessage || !this.#events.isWriting() ||
+      waiting >= READ_AHEAD_WHILE_WRITING_BYTES;
   }
 
   #forget(): void {

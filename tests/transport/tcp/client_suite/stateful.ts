@@ -14,10 +14,11 @@ import {
   mapCodec,
   perConnection,
   Pool,
+  withCodec,
 } from "../../../../mod.ts";
 import { echo, startServer } from "../../../support/servers.ts";
 import { until } from "../../../support/time.ts";
-import { failure, rig, type Suite } from "./rig.ts";
+import { anyLines, failure, HUGE, rig, type Suite } from "./rig.ts";
 
 /** Numbers its lines, and fails if one that it reads is skipped or seen twice. */
 export const numbered: Codec<string> = perConnection(() => {
@@ -155,5 +156,25 @@ export function statefulTests({ test, tcp }: Suite): void {
         text,
       );
     }
+  });
+
+  test("a peer that answers as it reads does not stall a large send", async () => {
+    await using r = rig(tcp, perConnection(() => anyLines), echo);
+    const { channel } = await r.open();
+    const line = "x".repeat(2 * HUGE);
+    await channel.send(line);
+    assertEquals((await channel.receive()).length, line.length);
+  });
+
+  test("a bad frame that stalls a send ends the channel, with bounded input", async () => {
+    await using r = rig(tcp, lines({ maxLength: 10 }), echo);
+    const { channel } = await r.open();
+    const sending = withCodec(channel, {
+      encode: (bytes: Uint8Array) => bytes,
+      decode() {
+        throw new FrameError("not this protocol");
+      },
+    }, (guest) => guest.send(new Uint8Array(4 * HUGE)));
+    await assertRejects(() => sending, FrameError, "not this protocol");
   });
 }
