@@ -1,5 +1,6 @@
 import { checkOptions } from "../../internal/check.ts";
 import { ASYNC_DISPOSE } from "../../internal/dispose.ts";
+import { closeIfFileStream } from "../../internal/file_stream.ts";
 import { throwToCaller } from "../../internal/stack.ts";
 import { claim, unclaimed } from "../../internal/unclaimed.ts";
 import { quote, showError } from "../../internal/text.ts";
@@ -144,10 +145,15 @@ export class SocketChannel<In, Out> implements Channel<In, Out> {
     messages: Iterable<Out> | AsyncIterable<Out>,
     options: ChannelCallOptions = {},
   ): Promise<void> {
-    this.#checkAlone("sendAll");
-    checkSendAll(messages, options);
-    this.#switcher?.checkSettled("sendAll");
-    this.#checkOpen("send", true);
+    try {
+      this.#checkAlone("sendAll");
+      checkSendAll(messages, options);
+      this.#switcher?.checkSettled("sendAll");
+      this.#checkOpen("send", true);
+    } catch (error) {
+      closeIfFileStream(messages);
+      throw error;
+    }
     const ended = new AbortController();
     this.#sendAlls.add(ended);
     try {
@@ -173,6 +179,7 @@ export class SocketChannel<In, Out> implements Channel<In, Out> {
         options,
       );
     } catch (error) {
+      closeIfFileStream(messages);
       // The peer has some of the messages, and waits for more.
       this.#correlator.isOutOfStep = true;
       if (claim(error)) await throwToCaller(error);

@@ -6,7 +6,8 @@ import {
   assertStrictEquals,
   assertThrows,
 } from "@std/assert";
-import { createReadStream } from "node:fs";
+import { createReadStream, type ReadStream } from "node:fs";
+import process from "node:process";
 import { FakeTime } from "@std/testing/time";
 import {
   ChannelTimeoutError,
@@ -117,6 +118,25 @@ export function streamingTests({ tcp, test }: Suite): void {
     const { channel } = await r.open();
     const file = createReadStream(`missing-${crypto.randomUUID()}`);
     await assertRejects(() => channel.sendAll(file), Error, "ENOENT");
+  });
+
+  test("a sendAll that is refused closes its file, and a missing one ends no process", async () => {
+    await using r = rig(tcp, undefined);
+    const { channel } = await r.open();
+    const refusals = [
+      (file: ReadStream) =>
+        channel.sendAll(file, { signal: AbortSignal.abort() }),
+      (file: ReadStream) => (channel.close(), channel.sendAll(file)),
+    ];
+    for (const refuse of refusals) {
+      for (const path of [process.execPath, `missing-${crypto.randomUUID()}`]) {
+        const file = createReadStream(path);
+        const closed = new Promise<void>((done) => file.on("close", done));
+        await failure(refuse(file));
+        assert(file.destroyed);
+        await closed;
+      }
+    }
   });
 
   test("sendAll ends with its channel, and cancels a quiet stream", async () => {
