@@ -1,5 +1,6 @@
 import { untilAborted } from "../../internal/abort.ts";
 import { Delays } from "../../internal/delays.ts";
+import { closeIfFileStream } from "../../internal/file_stream.ts";
 import { concat } from "../codec/bytes.ts";
 import {
   isBlob,
@@ -93,6 +94,7 @@ export function hasOwnType(body: BodyInit | null): boolean {
 /** Lets go of a stream that will not be sent. */
 export function cancelUnsent(body: BodyInit | null, reason: unknown): void {
   if (isStream(body)) body.cancel(reason).catch(() => {});
+  else closeIfFileStream(body);
 }
 
 /** Whether a body is a stream only because it came in a `Request`. */

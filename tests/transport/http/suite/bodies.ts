@@ -7,7 +7,11 @@ import {
   assertStrictEquals,
 } from "@std/assert";
 import { FakeTime } from "@std/testing/time";
+import { createReadStream } from "node:fs";
+import process from "node:process";
+import { Readable } from "node:stream";
 import { HttpTimeoutError } from "../../../../mod.ts";
+import { closedPort } from "../../../support/servers.ts";
 import { advance, settle } from "../../../support/time.ts";
 import { failure, LARGE, ok, type Suite } from "./rig.ts";
 
@@ -161,5 +165,17 @@ export function bodyTests({ test, rig }: Suite): void {
     assertEquals(leak.pool, r.server.url);
     assertMatch(leak.stack, /forgetful/);
     await assertRejects(() => response.text(), HttpTimeoutError, "nobody read");
+  });
+
+  test("a request that fails unsent closes its file, and no other Node stream", async () => {
+    await using r = await rig();
+    const [file, other] = [createReadStream(process.execPath), new Readable()];
+    const url = `http://127.0.0.1:${await closedPort()}`;
+    const signal = AbortSignal.abort();
+    const put = (body: Readable) =>
+      ({ method: "PUT", body }) as unknown as RequestInit;
+    await failure(r.fetch(url, put(file)));
+    await failure(r.fetch(url, { ...put(other), signal }));
+    assertEquals([file.destroyed, other.destroyed], [true, false]);
   });
 }
