@@ -77,6 +77,16 @@ Deno.test("caddy: small and large bodies at once, gzip, HEAD and a client certif
   await assertRejects(() => stranger.fetch("/echo"), TypeError);
 });
 
+Deno.test("caddy: a cookie and credentials arrive", async () => {
+  await using caddy = await startCaddy({
+    directives:
+      `respond "{header.Cookie} {header.Authorization} {header.X-Token}"`,
+  });
+  await using http = client(caddy);
+  const headers = { cookie: "a=1", authorization: "Bearer b", "x-token": "c" };
+  assertEquals(await textOf(http.fetch("/", { headers })), "a=1 Bearer b c");
+});
+
 Deno.test("caddy: cancelled downloads leave the connection in use", async () => {
   await using caddy = await startCaddy({ files: { large: 1e9, small: "ok" } });
   await using http = client(caddy);

@@ -12,7 +12,7 @@ import { STATIC_TABLE } from "./qpack_table.ts";
 
 // Each kind of line has its own places for "static" and "never indexed".
 const INDEXED = { flag: 0x80, isStatic: 0x40 };
-const NAMED = { flag: 0x40, isSecret: 0x20, isStatic: 0x10 };
+const NAMED = { flag: 0x40, isStatic: 0x10 };
 const LITERAL = { flag: 0x20, isSecret: 0x10 };
 
 /** The index of each name, and of each of its values. */
@@ -32,11 +32,13 @@ export function encodeFields(output: Output, fields: readonly Field[]): void {
       writeInteger(output, INDEXED.flag | INDEXED.isStatic, 6, index);
       continue;
     }
-    const kind = known ? NAMED : LITERAL;
-    // It tells a proxy to keep the value out of its own tables: 7.1.3.
-    const flags = kind.flag | (SECRET_NAME.test(name) ? kind.isSecret : 0);
-    if (known) writeInteger(output, flags | NAMED.isStatic, 4, known.name);
-    else writeString(output, flags, 3, name);
+    // The mark tells a proxy to keep the value out of its own tables: 7.1.3. Old
+    // quic-go, as in Caddy 2.6, closes the connection at one on an indexed name.
+    if (SECRET_NAME.test(name)) {
+      writeString(output, LITERAL.flag | LITERAL.isSecret, 3, name);
+    } else if (known) {
+      writeInteger(output, NAMED.flag | NAMED.isStatic, 4, known.name);
+    } else writeString(output, LITERAL.flag, 3, name);
     writeString(output, 0, 7, value);
   }
 }
