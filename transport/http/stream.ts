@@ -29,10 +29,18 @@ export interface HttpStream {
   readonly lingering?: Promise<void>;
   /** When the upload last made progress, if that can be seen. */
   readonly wroteAt?: number;
+  /** Set if there is an upload, and the reading of its body can be seen. */
+  readonly upload?: UploadState;
   /** Whether reading an unwanted body to its end leaves its socket fit for reuse. */
   canDrain(): boolean;
   /** How far it had got when its listener was given `error`. */
   stageOf(error: unknown): Stage;
+}
+
+/** What the caller's own body has to do with a request that is late, or has failed. */
+export interface UploadState {
+  isAwaitingBody: boolean;
+  hasBodyFailed: boolean;
 }
 
 /** Whoever waits for a response. */

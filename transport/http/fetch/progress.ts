@@ -1,33 +1,64 @@
+import { now } from "../../../internal/clock.ts";
 import { isByteStream, isStream } from "../../../internal/web/types.ts";
+import type { UploadState } from "../stream.ts";
+
+interface Progress {
+  wroteAt: number | undefined;
+  upload: UploadState | undefined;
+}
 
 /**
- * `body`, made to call `onProgress` whenever the runtime takes a chunk, if it is
+ * `body`, made to note in `progress` whenever the runtime takes a chunk, if it is
  * a stream. A byte stream is left alone: the runtime may know its length, which
  * a wrapper would hide.
  */
 export function withProgress(
   body: BodyInit | null,
-  onProgress: () => void,
+  progress: Progress,
 ): BodyInit | null {
   if (typeof body !== "object" || body === null) return body;
   if (isStream(body)) {
-    return isByteStream(body) ? body : watchStream(body, onProgress);
+    return isByteStream(body) ? body : watchStream(body, noting(progress));
   }
   return Symbol.asyncIterator in body
-    ? watchIterable(body as AsyncIterable<Uint8Array>, onProgress)
+    ? watchIterable(body as AsyncIterable<Uint8Array>, noting(progress))
     : body;
+}
+
+/** Makes one read of the caller's body. */
+type Noted = <T>(read: () => Promise<T>) => Promise<T>;
+
+function noting(progress: Progress): Noted {
+  const state = progress.upload = {
+    isAwaitingBody: false,
+    hasBodyFailed: false,
+  } as UploadState;
+  return async (read) => {
+    state.isAwaitingBody = true;
+    try {
+      const result = await read();
+      progress.wroteAt = now();
+      return result;
+    } catch (error) {
+      state.hasBodyFailed = true;
+      throw error;
+    } finally {
+      state.isAwaitingBody = false;
+    }
+  };
 }
 
 function watchStream(
   stream: ReadableStream,
-  onProgress: () => void,
+  noted: Noted,
 ): ReadableStream {
   // Taken late, so that a request that is refused can still cancel its body.
   let reader: ReadableStreamDefaultReader | undefined;
   return new ReadableStream({
     async pull(controller) {
-      const { done, value } = await (reader ??= stream.getReader()).read();
-      onProgress();
+      const { done, value } = await noted(() =>
+        (reader ??= stream.getReader()).read()
+      );
       if (done) controller.close();
       else controller.enqueue(value);
     },
@@ -38,11 +69,15 @@ function watchStream(
 /** It stays an iterable, since Node lets only those give text. */
 function watchIterable(
   chunks: AsyncIterable<Uint8Array>,
-  onProgress: () => void,
+  noted: Noted,
 ): BodyInit {
   async function* watched() {
-    for await (const chunk of chunks) {
-      onProgress();
+    const iterator = chunks[Symbol.asyncIterator]();
+    const each: AsyncIterator<Uint8Array> = {
+      next: () => noted(() => iterator.next()),
+      return: iterator.return?.bind(iterator),
+    };
+    for await (const chunk of { [Symbol.asyncIterator]: () => each }) {
       yield chunk;
     }
   }

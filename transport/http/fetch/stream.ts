@@ -1,8 +1,12 @@
-import { now } from "../../../internal/clock.ts";
 import { runtime } from "../../../internal/workerd/mod.ts";
 import { isShort, parseLength } from "../request_body.ts";
 import { findTrailers } from "../response/pooled_response.ts";
-import type { HttpStream, ResponseListener, ResponseParts } from "../stream.ts";
+import type {
+  HttpStream,
+  ResponseListener,
+  ResponseParts,
+  UploadState,
+} from "../stream.ts";
 import type { HttpConnection, HttpRequest } from "../transport.ts";
 import { ChunkReader } from "./chunk_reader.ts";
 import { isDecoded } from "./decoding.ts";
@@ -17,6 +21,7 @@ const BAD_RESPONSE_TEXT =
 export class FetchStream implements HttpStream {
   readonly survivesAbort: boolean;
   wroteAt: number | undefined;
+  upload: UploadState | undefined;
   /** A user's transport gets the very body that was given. */
   readonly #isOwn: boolean;
   readonly #connection: HttpConnection;
@@ -40,9 +45,7 @@ export class FetchStream implements HttpStream {
   send(listener: ResponseListener): void {
     const { signal } = this.#controller;
     const request = this.#request;
-    const body = this.#isOwn
-      ? withProgress(request.body, () => this.wroteAt = now())
-      : request.body;
+    const body = this.#isOwn ? withProgress(request.body, this) : request.body;
     const sending = this.#connection.exchange(
       body === request.body ? request : { ...request, body },
       signal,

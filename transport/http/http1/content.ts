@@ -1,4 +1,5 @@
 import { encoder } from "../../codec/bytes.ts";
+import type { UploadState } from "../stream.ts";
 import { toMultipart } from "./multipart.ts";
 
 /** A request's body, in a form that can be written. */
@@ -43,9 +44,12 @@ export function toContent(body: unknown): Content {
 /** The next chunk that has bytes. An empty one would end a chunked body. */
 export async function nextBytes(
   reader: ReadableStreamDefaultReader<unknown>,
+  state: UploadState,
 ): Promise<Uint8Array | undefined> {
   for (;;) {
+    state.isAwaitingBody = true;
     const { done, value } = await reader.read();
+    state.isAwaitingBody = false;
     if (done) return undefined;
     const bytes = chunkBytes(value);
     if (bytes.length > 0) return bytes;

@@ -40,6 +40,7 @@ export interface Progress {
   isSent: boolean;
   lingering: Promise<void> | undefined;
   wroteAt: number | undefined;
+  upload: Upload | undefined;
 }
 
 /**
@@ -147,7 +148,7 @@ export class Http1Session {
     const { start, rest } = message;
     if (!rest) return void this.#writer.add(start, undefined);
     this.#progress = progress;
-    const upload = this.#upload = new Upload(
+    const upload = this.#upload = progress.upload = new Upload(
       start,
       rest,
       message.expectsContinue,
@@ -159,7 +160,11 @@ export class Http1Session {
     }
     upload.done.then(
       () => this.#upload === upload && this.#dropUpload(),
-      (cause) => this.#upload === upload && this.#break(cause),
+      (cause) => {
+        if (this.#upload !== upload) return;
+        upload.hasBodyFailed = true;
+        this.#break(cause);
+      },
     );
   }
 

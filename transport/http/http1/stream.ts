@@ -20,6 +20,7 @@ export class Http1Stream implements HttpStream, Progress {
   isSent = false;
   lingering: Promise<void> | undefined;
   wroteAt: number | undefined;
+  upload: Progress["upload"];
   readonly #slot: Http1Slot;
   readonly #request: HttpRequest;
   #reopening: AbortController | undefined;

@@ -24,6 +24,8 @@ export class Upload {
   readonly done: Promise<void>;
   /** As `done`, for a response that comes before its callbacks have run. */
   isDone = false;
+  isAwaitingBody = false;
+  hasBodyFailed = false;
   /** Set while the body is held back. Calling it lets the body go. */
   release: (() => void) | undefined;
   readonly #write: Write;
@@ -113,7 +115,7 @@ export class Upload {
   }
 
   async #read(): Promise<Uint8Array | undefined> {
-    const bytes = await nextBytes(this.#reader!);
+    const bytes = await nextBytes(this.#reader!, this);
     // A stream that we have cancelled looks like one that has ended.
     return this.#isStopped ? undefined : bytes;
   }

@@ -65,6 +65,10 @@ export class Http2Stream
 
   // The client's side
 
+  get upload(): Upload | undefined {
+    return this.#upload;
+  }
+
   send(listener: ResponseListener): void {
     const slot = this.#slot;
     const request = this.#request;

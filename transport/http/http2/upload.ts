@@ -13,6 +13,8 @@ export interface UploadOwner {
 export class Upload {
   /** Whether all of it has been taken. */
   isDone = false;
+  isAwaitingBody = false;
+  hasBodyFailed = false;
   readonly #owner: UploadOwner;
   readonly #reader: ReadableStreamDefaultReader<unknown> | undefined;
   #chunk: Uint8Array | undefined;
@@ -24,8 +26,11 @@ export class Upload {
 
   constructor({ data, length }: Content, isHeld: boolean, owner: UploadOwner) {
     this.#owner = owner;
-    const fail = (cause: unknown) =>
-      this.#isStopped || this.isDone || owner.onUploadFailed(cause);
+    const fail = (cause: unknown) => {
+      if (this.#isStopped || this.isDone) return;
+      this.hasBodyFailed = true;
+      owner.onUploadFailed(cause);
+    };
     if (!ArrayBuffer.isView(data)) {
       this.#reader = data.getReader();
       // A source that fails while it is not being read must not wait to be heard.
@@ -90,7 +95,7 @@ export class Upload {
   }
 
   async #pump(length: number | undefined): Promise<void> {
-    const read = () => nextBytes(this.#reader!);
+    const read = () => nextBytes(this.#reader!, this);
     let left = length ?? Infinity;
     let chunk = await read();
     for (; chunk && chunk.length < left; chunk = await read()) {

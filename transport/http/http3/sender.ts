@@ -18,7 +18,7 @@ export class Sender implements UploadOwner {
   isUnfinished = true;
   wroteAt: number | undefined;
   readonly onUploadFailed: (cause: unknown) => void;
-  readonly #upload: Upload | undefined;
+  readonly upload: Upload | undefined;
   #wake: (() => void) | undefined;
   #isStopped = false;
 
@@ -28,7 +28,7 @@ export class Sender implements UploadOwner {
     onUploadFailed: (cause: unknown) => void,
   ) {
     this.onUploadFailed = onUploadFailed;
-    if (content) this.#upload = new Upload(content, expectsContinue, this);
+    if (content) this.upload = new Upload(content, expectsContinue, this);
   }
 
   /** Resolves when all is written, or after `stop`. It rejects if a write does. */
@@ -37,7 +37,7 @@ export class Sender implements UploadOwner {
     writer: QuicWriter,
     observer: Observer | undefined,
   ): Promise<void> {
-    const upload = this.#upload;
+    const upload = this.upload;
     writeHeaders(output, fields);
     do {
       const data = upload?.take(PIECE_BYTES);
@@ -63,12 +63,12 @@ export class Sender implements UploadOwner {
 
   /** The server wants the body. */
   release(): void {
-    this.#upload?.release();
+    this.upload?.release();
   }
 
   stop(reason: unknown): void {
     this.#isStopped = true;
-    this.#upload?.stop(reason);
+    this.upload?.stop(reason);
     this.#wake?.();
   }
 

@@ -62,6 +62,10 @@ export class Http3Stream implements HttpStream, SessionStream, ResponseEvents {
 
   // The client's side
 
+  get upload(): Sender["upload"] {
+    return this.#sender?.upload;
+  }
+
   get wroteAt(): number | undefined {
     return this.#sender?.wroteAt;
   }
