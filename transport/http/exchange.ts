@@ -151,7 +151,7 @@ export class Exchange {
     if (this.callSite) claimFor(this.callSite, error);
     this.failure = { error };
     const isAwaited = this.#awaited === "headers" || this.#awaited === "chunk";
-    this.call.route?.failed(error, isAwaited, this.call.signal);
+    this.call.route?.failed(error, isAwaited, this.call.signal, this.stream);
     this.onFail?.(error);
     this.cancel(error);
   }

@@ -173,3 +173,20 @@ Deno.test("http1 asks a proxy for a tunnel to the endpoint", async () => {
   peer.close();
   await failing;
 });
+
+for (const [name, transport] of Object.entries({ http1, fetchTransport })) {
+  Deno.test(`${name}: a hang-up during a sound upload counts against an endpoint`, async () => {
+    await using server = await startHttpServer((visit) => visit.hangUp());
+    const events: string[] = [];
+    await using http = new HttpClient({
+      transport: transport(),
+      baseUrl,
+      endpoints: [server.url],
+      ejectAfter: 1,
+      onEndpointEvent: ({ type }) => events.push(type),
+    });
+    const body = ReadableStream.from([new Uint8Array(3)]);
+    await assertRejects(() => http.fetch("/", { method: "POST", body }));
+    assertEquals(events, ["arrive", "eject"]);
+  });
+}

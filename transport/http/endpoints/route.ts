@@ -5,7 +5,10 @@ import type { Lease } from "../../../pool/lease.ts";
 import type { AcquireOptions } from "../../../pool/options.ts";
 import { HttpTimeoutError } from "../errors.ts";
 import { withHeader } from "../request.ts";
+import { isReplayable } from "../request_body.ts";
+import type { HttpStream } from "../stream.ts";
 import type { HttpConnection, HttpRequest } from "../transport.ts";
+import { isBadRequest } from "./bad_request.ts";
 import type { Service } from "./service.ts";
 
 /** The most endpoints that one request turns to because the last could not be reached. */
@@ -20,6 +23,7 @@ export class Route {
   /** Set until there is nothing more to learn from it. */
   #lease: Lease<HttpConnection> | undefined;
   #hasResponse = false;
+  #body: BodyInit | null = null;
   /** Whether this attempt's endpoint has had an earlier one. */
   isRepeat = false;
 
@@ -45,6 +49,7 @@ export class Route {
     this.#tried.push(this.#endpoint = endpoint);
     this.#lease = lease;
     this.#hasResponse = false;
+    this.#body = request.body;
     if (this.#service.opensSockets) return request;
     const { url } = request;
     const sent = withHeader(request, "host", (own) => own ?? url.host);
@@ -74,14 +79,30 @@ export class Route {
     error: unknown,
     isAwaited: boolean,
     signal: AbortSignal | undefined,
+    stream: HttpStream,
   ): void {
     const { name } = Object(error);
-    const isFault = signal?.aborted
-      ? error instanceof HttpTimeoutError || name === "TimeoutError"
-      : name !== "AbortError";
+    const isLate = error instanceof HttpTimeoutError || name === "TimeoutError";
+    const isFault = signal?.aborted ? isLate : name !== "AbortError";
     // A network error may come while the body awaits its reader.
-    if (isFault && (isAwaited || name === "TypeError")) this.#judge("failure");
+    const counts = isFault && (isAwaited || name === "TypeError") &&
+      !this.#mayBeCallers(error, isLate, stream);
+    if (counts) this.#judge("failure");
     else this.excuse();
+  }
+
+  /** Or else one caller with a bad request could have every endpoint ejected. */
+  #mayBeCallers(error: unknown, isLate: boolean, stream: HttpStream): boolean {
+    const { upload } = stream;
+    if (upload?.hasBodyFailed || (isLate && upload?.isAwaitingBody)) {
+      return true;
+    }
+    if (this.#hasResponse) return false;
+    const stage = stream.stageOf(error);
+    if (isBadRequest(error, stage)) return true;
+    // A stream that only the transport sees may have failed or stalled.
+    return !upload && !isReplayable(this.#body) &&
+      stage === "sent";
   }
 
   /** What follows is the caller's doing, and says nothing of the endpoint. */

@@ -189,6 +189,44 @@ export function endpointTests({ test, rig, serve }: Suite): void {
     });
   }
 
+  const chunk = new Uint8Array(3);
+  const broken = new Error("the disk has gone");
+  const badBodies: Record<string, () => unknown> = {
+    "fails": () => new ReadableStream({ pull: (c) => c.error(broken) }),
+    "is a byte stream that fails": () =>
+      new ReadableStream({ type: "bytes", pull: (c) => c.error(broken) }),
+    "is a generator that throws": async function* () {
+      yield chunk;
+      throw broken;
+    },
+    "gives a number": () => new ReadableStream({ pull: (c) => c.enqueue(5) }),
+    "stalls": () => new ReadableStream({ start: (c) => c.enqueue(chunk) }),
+  };
+  for (const [name, body] of Object.entries(badBodies)) {
+    test(`an upload that ${name} counts against no endpoint`, async () => {
+      await using t = await service([
+        (visit) => visit.path === "/" && visit.reply(200, "ok"),
+      ], {
+        ejectAfter: 1,
+      });
+      await t.text("/");
+      await assertRejects(() =>
+        t.fetch("/upload", {
+          method: "POST",
+          body: body() as BodyInit,
+          responseTimeoutMs: 100,
+        })
+      );
+      assertEquals([await t.text("/"), t.ejected], ["ok", []]);
+    });
+  }
+
+  test("a request that the transport will not send counts against no endpoint", async () => {
+    await using t = await service([ok], { ejectAfter: 1 });
+    await assertRejects(() => t.fetch("/", { headers: { a: "\x01" } }));
+    assertEquals([await t.text("/"), t.ejected], ["ok", []]);
+  });
+
   test("a 500, and what the caller does, count against no endpoint", async () => {
     await using t = await service([({ path, reply, response }) => {
       if (path === "/500") reply(500);
