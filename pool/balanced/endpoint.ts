@@ -270,13 +270,9 @@ export class Endpoint implements Candidate<Endpoint> {
   #released(slot: Slot, hold: Hold, outcome: Outcome, time: number): void {
     const finding = findingOf(hold.lease!, slot, outcome);
     this.load.noteRelease(time - hold.since, finding === "success", time);
-    if (this.isDraining) return;
-    if (finding === "success") {
-      this.load.doubts = 0;
-      this.health.noteSuccess(hold.since, time);
-    } else if (finding === "failure") {
-      this.load.doubts++;
-      this.health.noteFailure(hold.since, time);
-    }
+    if (this.isDraining || finding === "nothing") return;
+    this.load.doubts = finding === "success" ? 0 : this.load.doubts + 1;
+    if (finding === "failure") this.health.noteFailure(hold.since, time);
+    else this.health.noteSuccess(hold.since, time);
   }
 }

@@ -1,8 +1,11 @@
 import type { Lease, Outcome } from "../lease.ts";
 import type { Slot } from "../slots.ts";
 
-/** What a lease shows of its endpoint's health. */
-export type Finding = "success" | "failure" | "nothing";
+/**
+ * What a lease shows of its endpoint's health. An "error" came from a server that
+ * is up, and may be the caller's doing. It ejects nothing, but earns no callers.
+ */
+export type Finding = "success" | "error" | "failure" | "nothing";
 
 const FINDING = Symbol("finding");
 const THREW = Symbol("threw");
@@ -29,6 +32,7 @@ export function findingOf(
   if (outcome === "revoked") {
     return retired?.reason === "maxLease" ? "failure" : "nothing";
   }
+  if (!lease[THREW]) return "success";
   // `use` releases a shared connection after a throw, even one that has died.
-  return lease[THREW] && retired?.reason === "evicted" ? "failure" : "success";
+  return retired?.reason === "evicted" ? "failure" : "error";
 }

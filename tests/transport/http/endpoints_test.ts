@@ -190,3 +190,26 @@ for (const [name, transport] of Object.entries({ http1, fetchTransport })) {
     assertEquals(events, ["arrive", "eject"]);
   });
 }
+
+for (const status of [429, 500]) {
+  Deno.test(`an endpoint that answers ${status} at once attracts no requests`, async () => {
+    // The good endpoints' bodies never end, so the bad one always looks idle.
+    const fetch = (url: string) =>
+      Promise.resolve(
+        url.includes("bad")
+          ? new Response(null, { status })
+          : new Response(new ReadableStream()),
+      );
+    await using http = new HttpClient({
+      transport: fetchTransport({ fetch }),
+      baseUrl,
+      endpoints: ["http://a.test", "http://b.test", "http://bad.test"],
+      maxConnections: 200,
+    });
+    const responses = [];
+    for (let i = 0; i < 200; i++) responses.push(await http.request("/"));
+    for (const { body } of responses) await body?.cancel();
+    const refused = responses.filter(({ ok }) => !ok).length;
+    assert(refused < 60, `${refused}`);
+  });
+}

@@ -70,8 +70,8 @@ export class Route {
 
   responded(status: number): void {
     this.#hasResponse = true;
-    const isFault = status >= 502 && status <= 504;
-    this.#judge(isFault ? "failure" : "success");
+    if (status >= 502 && status <= 504) return this.#judge("failure");
+    this.#judge(status >= 500 || status === 429 ? "error" : "success");
   }
 
   /** The exchange ends early. `isAwaited` if it was the server's turn. */
