@@ -71,6 +71,7 @@ export class Reply implements HttpResponse {
   static toResponse(reply: Reply): Response {
     if (reply.#response) return reply.#response;
     const headers = reply.#headers;
+    reply.#headers = undefined;
     const response = reply.#response = toResponse(
       headers ? { ...reply.#head, headers } : reply.#head,
       reply.#body,
@@ -98,29 +99,35 @@ export class Reply implements HttpResponse {
   }
 
   get headers(): Headers {
-    return this.#response?.headers ??
-      (this.#headers ??= appendFields(new Headers(), this.#head.headers));
+    return this.#headers ??= this.#response?.headers ??
+      appendFields(new Headers(), this.#head.headers);
   }
 
   get body(): ReadableStream<Uint8Array> | null {
-    return Reply.toResponse(this).body;
+    return this.#open().body;
   }
 
   async bytes(): Promise<Uint8Array> {
     // A copy, since a short body shares its buffer with others.
     return this.#take()?.slice() ??
-      new Uint8Array(await Reply.toResponse(this).arrayBuffer());
+      new Uint8Array(await this.#open().arrayBuffer());
   }
 
   text(): Promise<string> {
     const bytes = this.#take();
-    return bytes
-      ? Promise.resolve(decoder.decode(bytes))
-      : Reply.toResponse(this).text();
+    return bytes ? Promise.resolve(decoder.decode(bytes)) : this.#open().text();
   }
 
   async json<T>(): Promise<T> {
     return JSON.parse(await this.text());
+  }
+
+  /** For the body alone: a caller who has the headers keeps the same ones. */
+  #open(): Response {
+    const headers = this.#headers;
+    const response = Reply.toResponse(this);
+    this.#headers = headers;
+    return response;
   }
 
   /** The body, if it has all arrived and nothing else has it. */

@@ -39,6 +39,16 @@ export function lightResponseTests({ test, rig }: Suite): void {
     });
   }
 
+  test("request: its headers stay the same object as the body is read", async () => {
+    await using r = await rig({}, (visit) => visit.reply(200, LARGE));
+    for (const read of [READERS.text, READERS.bytes, READERS.body]) {
+      const response = await r.http.request("/");
+      const { headers } = response;
+      await read(response);
+      assertStrictEquals(response.headers, headers);
+    }
+  });
+
   test("request: it follows redirects, retries and decodes", async () => {
     let isBusy = true;
     const retry = { statuses: [503], backoffMs: 1 };
