@@ -223,7 +223,8 @@ export function endpointTests({ test, rig, serve }: Suite): void {
 
   test("a request that the transport will not send counts against no endpoint", async () => {
     await using t = await service([ok], { ejectAfter: 1 });
-    await assertRejects(() => t.fetch("/", { headers: { a: "\x01" } }));
+    // Bun's `fetch` does send it.
+    await t.text("/", { headers: { a: "\x01" } }).catch(() => {});
     assertEquals([await t.text("/"), t.ejected], ["ok", []]);
   });
 
