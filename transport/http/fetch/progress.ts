@@ -26,7 +26,9 @@ export function withProgress(
 }
 
 /** Makes one read of the caller's body. */
-type Noted = <T>(read: () => Promise<T>) => Promise<T>;
+type Noted = <T extends { done?: boolean; value?: unknown }>(
+  read: () => Promise<T>,
+) => Promise<T>;
 
 function noting(progress: Progress): Noted {
   const state = progress.upload = {
@@ -38,6 +40,10 @@ function noting(progress: Progress): Noted {
     try {
       const result = await read();
       progress.wroteAt = now();
+      // Node may leave a request hanging on a chunk that it cannot send.
+      const { done, value } = result;
+      state.hasBodyFailed ||= !done && typeof value !== "string" &&
+        Object(value).byteLength === undefined;
       return result;
     } catch (error) {
       state.hasBodyFailed = true;
