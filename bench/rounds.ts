@@ -1,7 +1,7 @@
 // Runs contenders in processes of their own, and prints how they compare.
 
 import { fileURLToPath } from "node:url";
-import { binary, once, output } from "../tests/support/binaries.ts";
+import { binary, once, output, spawn } from "../tests/support/binaries.ts";
 import type { Standing } from "./chart.ts";
 
 const FLAGS = Deno.env.get("OFFLINE_FLAGS")?.split(" ") ?? [];
@@ -55,11 +55,11 @@ async function commandFor(file: string): Promise<string[]> {
 
 async function start([file, name, ...args]: Entrant) {
   const [command, ...flags] = await commandFor(file);
-  const child = new Deno.Command(command, {
+  const child = spawn(command, {
     args: [...flags, name, JSON.stringify(args)],
     stdin: "piped",
     stdout: "piped",
-  }).spawn();
+  });
   const input = child.stdin.getWriter();
   const output = child.stdout.pipeThrough(new TextDecoderStream()).getReader();
   async function read(): Promise<unknown> {

@@ -1,13 +1,24 @@
 // Runs a task of deno.json for someone who has only Node and npm. It installs
 // what is missing, Deno included, and needs no registry but npm's.
 import { spawnSync } from "node:child_process";
-import { existsSync, readFileSync } from "node:fs";
+import {
+  existsSync,
+  mkdirSync,
+  readdirSync,
+  readFileSync,
+  renameSync,
+  rmSync,
+} from "node:fs";
 import { join } from "node:path";
 import process from "node:process";
 import { fileURLToPath } from "node:url";
 
 const root = fileURLToPath(new URL("..", import.meta.url));
 const modules = join(root, "node_modules");
+const dev = join(root, "tools", "dev");
+
+/** These run on Deno alone, and the other tools are seven times its size. */
+const NEED_ONLY_DENO = ["demo", "load"];
 
 function run(command, args, options) {
   const { status, error } = spawnSync(command, args, {
@@ -24,23 +35,41 @@ function manifest(folder) {
   return existsSync(path) ? JSON.parse(readFileSync(path, "utf8")) : {};
 }
 
-const wanted = {
-  ...manifest(root).devDependencies,
-  ...manifest(join(root, "tools", "runtimes")).dependencies,
-};
-const isInstalled = ([name, version]) =>
-  version.startsWith("file:") ||
-  manifest(join(modules, name)).version === version.split("@").at(-1);
-
-if (!Object.entries(wanted).every(isInstalled)) {
-  console.error("Installing Deno and the test tools from npm...");
-  // On Windows, npm is a batch file.
-  run("npm", ["ci", "--include=dev", "--ignore-scripts", "--no-audit"], {
+/** Installs from tools/dev, and moves it all to where every file can import it. */
+function install(...flags) {
+  run("npm", ["ci", ...flags, "--ignore-scripts", "--no-audit", "--no-fund"], {
+    cwd: dev,
+    // Stdout is the task's, and may be JSON.
+    stdio: ["inherit", 2, 2],
+    // On Windows, npm is a batch file.
     shell: process.platform === "win32",
   });
+  const fresh = join(dev, "node_modules");
+  mkdirSync(modules, { recursive: true });
+  for (const entry of readdirSync(fresh)) {
+    rmSync(join(modules, entry), { recursive: true, force: true });
+    renameSync(join(fresh, entry), join(modules, entry));
+  }
+  rmSync(fresh, { recursive: true });
+}
+
+function lacksAny(packages) {
+  return Object.entries(packages).some(([name, version]) =>
+    manifest(join(modules, name)).version !== version.split("@").at(-1)
+  );
 }
 
 const [name, ...rest] = process.argv.slice(2);
+const { dependencies, devDependencies } = manifest(dev);
+
+if (!NEED_ONLY_DENO.includes(name) && lacksAny(devDependencies)) {
+  console.error("Installing Deno and the test tools from npm...");
+  install("--include=dev");
+} else if (lacksAny(dependencies)) {
+  console.error("Installing Deno from npm...");
+  install("--omit=dev");
+}
+
 const { tasks } = JSON.parse(readFileSync(join(root, "deno.json"), "utf8"));
 
 // `deno task` must not see package.json. It would take `deno` for the link in

@@ -1,6 +1,7 @@
 import { cpSync } from "node:fs";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
+import { spawn as spawnProgram } from "../support/binaries.ts";
 
 export const ROOT = fileURLToPath(new URL("../../", import.meta.url));
 
@@ -21,29 +22,20 @@ export function outsideFolder(...programs: string[]) {
   };
 }
 
-/** Starts a command. One on the PATH has the name of its Debian package. */
+/** Starts a command, and keeps what it prints. */
 export function spawn(
   cwd: string,
   [command, ...args]: string[],
   env: Record<string, string> = {},
 ): Deno.ChildProcess {
-  try {
-    return new Deno.Command(command, {
-      cwd,
-      args,
-      env: { NO_COLOR: "1", DENO_NO_UPDATE_CHECK: "1", ...env },
-      stdin: "null",
-      stdout: "piped",
-      stderr: "piped",
-    }).spawn();
-  } catch (cause) {
-    if (!(cause instanceof Deno.errors.NotFound)) throw cause;
-    const name = command === "node" ? "nodejs" : command;
-    throw new Error(
-      `Cannot find ${command}: install the Debian package ${name}`,
-      { cause },
-    );
-  }
+  return spawnProgram(command, {
+    cwd,
+    args,
+    env: { NO_COLOR: "1", DENO_NO_UPDATE_CHECK: "1", ...env },
+    stdin: "null",
+    stdout: "piped",
+    stderr: "piped",
+  });
 }
 
 /** Runs a command to its end, and throws with all it printed if it fails. */

@@ -1,10 +1,12 @@
 // An example uses this too, so it imports nothing from @std.
 import { existsSync } from "node:fs";
 import { fileURLToPath } from "node:url";
-import manifest from "../../package.json" with { type: "json" };
-import runtimes from "../../tools/runtimes/package.json" with { type: "json" };
+import manifest from "../../tools/dev/package.json" with { type: "json" };
 
 const MODULES = new URL("../../node_modules/", import.meta.url);
+
+/** Those that are not named after their program. */
+const DEBIAN_PACKAGES: Record<string, string> = { node: "nodejs" };
 
 const results = new Map<string, Promise<string>>();
 
@@ -20,7 +22,7 @@ export function once(
 type Tool = "bun" | "esbuild" | "workerd" | "workerd-old";
 
 export function version(tool: Tool): string {
-  return runtimes.dependencies[tool].split("@").at(-1)!;
+  return manifest.devDependencies[tool].split("@").at(-1)!;
 }
 
 /** Install scripts may not have run, so this goes to the platform's own package. */
@@ -96,15 +98,38 @@ async function download(
     await Deno.stat(folders[name]);
     return folders;
   } catch (cause) {
-    throw new Error(`Cannot get ${name} ${version}: run \`npm ci\``, { cause });
+    throw new Error(`Cannot get ${name} ${version}: run \`npm test\``, {
+      cause,
+    });
+  }
+}
+
+/** Starts a command, or says which Debian package has it. */
+export function spawn(
+  command: string,
+  options: Deno.CommandOptions,
+): Deno.ChildProcess {
+  try {
+    return new Deno.Command(command, options).spawn();
+  } catch (cause) {
+    const isPath = /[\\/]/.test(command);
+    if (isPath || !(cause instanceof Deno.errors.NotFound)) throw cause;
+    const name = DEBIAN_PACKAGES[command] ?? command;
+    throw new Error(
+      `Cannot find ${command}: install the Debian package ${name}`,
+      { cause },
+    );
   }
 }
 
 /** What a command prints. It throws if the command fails. */
 export async function output(command: string, args: string[]): Promise<string> {
-  const { success, stdout, stderr } = await new Deno.Command(command, {
+  const { success, stdout, stderr } = await spawn(command, {
     args,
     env: { DENO_NO_PACKAGE_JSON: "1" },
+    stdin: "null",
+    stdout: "piped",
+    stderr: "piped",
   }).output();
   const text = new TextDecoder().decode(success ? stdout : stderr);
   if (success) return text;
