@@ -1,13 +1,10 @@
 import process from "node:process";
-import timers from "node:timers";
 import type { Http1Options } from "../http/http1/options.ts";
 import { http1Transport } from "../http/http1/transport.ts";
 import type { HttpTransport } from "../http/transport.ts";
 import { ZLIB_DECODERS } from "./decoders.ts";
+import { setImmediate } from "./immediate.ts";
 import { NODE_NETWORK } from "./network.ts";
-
-/** Read now, since a test's fake timers would hold up a request for ever. */
-const { setImmediate } = timers;
 
 /** Resolves after `count` turns of the event loop. */
 export function turns(count: number): Promise<void> {

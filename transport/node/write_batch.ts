@@ -1,11 +1,7 @@
 // Node runs each socket's callers before it reads the next socket, so their writes
 // would be spread over the turn, and each would wake the peer anew. Held until the
 // turn ends, they cost a third less.
-import timers from "node:timers";
-
-const { setImmediate } = timers;
-/** A fake one, put there before this was loaded, might never run. */
-const canWait = setImmediate.name === "setImmediate";
+import { setImmediate } from "./immediate.ts";
 
 let busy = 0;
 let batch: (() => void)[] = [];
@@ -17,7 +13,7 @@ export function addBusy(change: 1 | -1): void {
 
 /** Runs `write` at the end of the turn, or at once if no other could join it. */
 export function batchWrite(write: () => void): void {
-  if (busy < 2 || !canWait) write();
+  if (busy < 2) write();
   else if (batch.push(write) === 1) setImmediate(flush);
 }
 
