@@ -1,5 +1,6 @@
 // Puts servers under load, through a pool each. See docs/load-testing.md.
 
+import process from "node:process";
 import { createDriver } from "./load/driver.ts";
 import { HELP, readFlags, UsageError } from "./load/flags.ts";
 import { toPlan } from "./load/plan.ts";
@@ -15,18 +16,18 @@ const CLOSE_MS = 250;
 const INTERRUPTED = 130;
 
 async function main(): Promise<number> {
-  const flags = readFlags(Deno.args);
-  if (flags.has("help")) return await print(Deno.stdout, HELP) ? 0 : 1;
+  const flags = readFlags(process.argv.slice(2));
+  if (flags.has("help")) return await print("stdout", HELP) ? 0 : 1;
   const plan = await toPlan(flags);
   const drivers = plan.targets.map((target) => createDriver(target, plan));
   const runs = drivers.map((driver) => new Run(driver, plan));
 
-  for (const note of flags.get("note") ?? []) await print(Deno.stderr, note);
+  for (const note of flags.get("note") ?? []) await print("stderr", note);
 
   let interruptedAt: number | undefined;
-  Deno.addSignalListener("SIGINT", () => {
+  process.on("SIGINT", () => {
     interruptedAt ??= performance.now();
-    if (performance.now() - interruptedAt > ECHO_MS) Deno.exit(INTERRUPTED);
+    if (performance.now() - interruptedAt > ECHO_MS) process.exit(INTERRUPTED);
     for (const run of runs) run.stop("interrupt");
   });
   const hideProgress = showProgress(runs, plan);
@@ -34,14 +35,14 @@ async function main(): Promise<number> {
   hideProgress();
 
   const isPrinted = await print(
-    Deno.stdout,
+    "stdout",
     flags.has("json")
       ? JSON.stringify({ targets }, null, 2)
       : targets.map(showReport).join("\n\n"),
   );
   const failures = targets.filter(({ requests }) => requests.succeeded === 0);
   for (const each of failures) {
-    await print(Deno.stderr, whyNothingSucceeded(each));
+    await print("stderr", whyNothingSucceeded(each));
   }
   await Promise.race([
     Promise.all(drivers.map(({ pool }) => pool.close({ graceMs: 0 }))),
@@ -53,9 +54,9 @@ async function main(): Promise<number> {
 
 // Exiting outright, since a WebSocket whose peer is silent cannot be cut off.
 try {
-  Deno.exit(await main());
+  process.exit(await main());
 } catch (error) {
   if (!(error instanceof UsageError)) throw error;
-  await print(Deno.stderr, escapeControls(error.message));
-  Deno.exit(2);
+  await print("stderr", escapeControls(error.message));
+  process.exit(2);
 }

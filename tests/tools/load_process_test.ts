@@ -38,10 +38,16 @@ Deno.test("it imports only the public entry points", () => {
   const imports = [...Deno.readDirSync(folder)].map(({ name }) => name)
     .concat("../load.ts")
     .map((name) => Deno.readTextFileSync(new URL(name, folder)))
-    .flatMap((source) => [...source.matchAll(/ from "(?!\.\/|node:)(.+)";/g)]);
+    .flatMap((
+      source,
+    ) => [...source.matchAll(/(?: from |import\()"(?!\.\/|node:)(.+)"/g)]);
   assertEquals(
     new Set(imports.map(([, specifier]) => specifier)),
-    new Set(["../../mod.ts", "../../transport/deno/mod.ts"]),
+    new Set([
+      "../../mod.ts",
+      "../../transport/deno/mod.ts",
+      "../../transport/node/mod.ts",
+    ]),
   );
 });
 

@@ -55,7 +55,7 @@ export class Caller {
         if (!isSent) tally.poolWait.record(end - now);
       }
       tally.addError(cause, end);
-      if (isSent) lease?.discard(error);
+      if (isSent && !this.#driver.survivesErrors) lease?.discard(error);
       else lease?.release();
     }
     this.state = "idle";

@@ -1,19 +1,21 @@
 // The command line's grammar. What the values mean is in plan.ts.
 
-export const HELP = `Usage: load.ts [flags] URL...
+export const HELP = `Usage: leasepool-load [flags] URL...
 
 Puts servers under load. A URL is http, https, tcp, tls, udp, ws or wss.
 Each URL gets a pool of its own, and every number below is per URL.
 
   -c, --connections N  The most sockets open at once (default 10)
-      --callers N      Requests under way at once (default: --connections);
-                       with more than --connections, some wait for the pool
+      --callers N      Requests under way at once (default: --connections,
+                       times --streams); with more, some wait for the pool
   -n, --requests N     Stop after exactly this many requests
   -d, --duration TIME  Stop after this long (default 10s, unless -n is given)
   -r, --rate N         Start N requests a second over all connections, and count
                        latency from when each was due (default: no limit)
   -t, --timeout TIME   The limit for one whole request (default 10s);
                        not threads, as in wrk: this tool has one
+      --http2          Speak only HTTP/2, for http and https (default HTTP/1.1)
+      --streams N      With --http2, requests at once on a socket (default 1)
   -m, --method NAME    For http and https (default GET, or POST with --body)
   -H, --header 'K: V'  For http, https, ws and wss; may be repeated
   -b, --body TEXT      Or @FILE, sent byte for byte; @@ is a literal @.
@@ -38,6 +40,8 @@ const SHORT_FORMS = {
   duration: "dz",
   rate: "rqR",
   timeout: "t",
+  http2: "",
+  streams: "",
   method: "m",
   header: "H",
   body: "b",
@@ -48,13 +52,18 @@ const SHORT_FORMS = {
 };
 export type Flag = keyof typeof SHORT_FORMS;
 const FLAGS = Object.keys(SHORT_FORMS) as Flag[];
+/** The flags that take no value. */
+const SWITCHES: Flag[] = ["http2", "json", "help"];
 
 /** Flags of wrk, oha and autocannon: those that change nothing, and the rest. */
 const IDLE_FLAGS = ["--latency", "--no-tui"];
 const HINTS: [names: string[], hint: string][] = [
   [["--amount"], "write --requests"],
   [["-w", "--workers", "--threads"], "this tool has one thread"],
-  [["-p", "--pipelining"], "a connection carries one request at a time"],
+  [
+    ["-p", "--pipelining"],
+    "a connection carries one request at a time, unless --http2 has --streams",
+  ],
   [["-k", "--insecure"], "a certificate is always checked; see --ca"],
   [["-D", "-i", "--input"], "write --body @FILE"],
   [["-T"], "write --timeout, or -H 'Content-Type: ...'"],
@@ -88,7 +97,7 @@ export function readFlags(args: readonly string[]): Flags {
       continue;
     }
     const [flag, attached] = splitFlag(arg);
-    if (flag === "json" || flag === "help") {
+    if (SWITCHES.includes(flag)) {
       if (attached !== undefined) {
         throw new UsageError(`Cannot use --${flag}: it takes no value`);
       }

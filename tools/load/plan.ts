@@ -12,6 +12,7 @@ const HANDSHAKE = /^(host|connection|upgrade|sec-websocket-(?!protocol$).*)$/;
 
 /** The flags that only some schemes have a use for. */
 const USERS: [Flag, Scheme[]][] = [
+  ["http2", ["http", "https"]],
   ["method", ["http", "https"]],
   ["header", ["http", "https", "ws", "wss"]],
   ["codec", ["tcp", "tls", "udp", "ws", "wss"]],
@@ -22,6 +23,8 @@ const USERS: [Flag, Scheme[]][] = [
 export interface Plan {
   readonly targets: readonly Target[];
   readonly connections: number;
+  /** The most requests at once on a connection of HTTP/2. Unset for HTTP/1.1. */
+  readonly streams: number | undefined;
   readonly callers: number;
   readonly requests: number;
   readonly durationMs: number;
@@ -45,10 +48,18 @@ export async function toPlan(flags: Flags): Promise<Plan> {
   const time = (flag: Flag) => read(flag, (text) => values.toMs(flag, text));
 
   const connections = count("connections", MAX_CALLERS) ?? 10;
+  if (flags.has("streams") && !flags.has("http2")) {
+    throw new UsageError("Cannot use --streams: it needs --http2");
+  }
+  const streams = flags.has("http2")
+    ? count("streams", MAX_CALLERS) ?? 1
+    : undefined;
   const requests = count("requests", 1e12);
   const limits = {
     connections,
-    callers: count("callers", MAX_CALLERS) ?? connections,
+    streams,
+    callers: count("callers", MAX_CALLERS) ??
+      Math.min(connections * (streams ?? 1), MAX_CALLERS),
     requests: requests ?? Infinity,
     durationMs: time("duration") ?? (requests ? Infinity : 10_000),
     rate: read("rate", values.toRate),

@@ -1,13 +1,14 @@
+import { writeSync } from "node:fs";
+import process from "node:process";
 import type { Plan } from "./plan.ts";
 import type { Run } from "./run.ts";
 import { showCount, showRate } from "./text.ts";
 
 const INTERVAL_MS = 250;
-const encoder = new TextEncoder();
 
 /** Keeps one line up to date, if stderr is a terminal. The result wipes it. */
 export function showProgress(runs: readonly Run[], plan: Plan): () => void {
-  if (!Deno.stderr.isTerminal()) return () => {};
+  if (!process.stderr.isTTY) return () => {};
   const startedAt = performance.now();
   const sum = (count: "succeeded" | "failed" | "replies") =>
     runs.reduce((total, { tally }) => total + tally[count], 0);
@@ -17,9 +18,9 @@ export function showProgress(runs: readonly Run[], plan: Plan): () => void {
   function draw(text: string): void {
     try {
       // A line that wraps cannot be drawn over.
-      const width = (Deno.consoleSize().columns || 80) - 1;
+      const width = (process.stderr.columns || 80) - 1;
       const line = text.padEnd(drawn).slice(0, width);
-      Deno.stderr.writeSync(encoder.encode(`\r${line}${text ? "" : "\r"}`));
+      writeSync(process.stderr.fd, `\r${line}${text ? "" : "\r"}`);
       drawn = text.length;
     } catch {
       // The terminal has gone, and the report may yet have somewhere to go.

@@ -23,7 +23,7 @@ export class Run {
   readonly #plan: Plan;
   readonly #schedule: Schedule;
   readonly #callers: Caller[];
-  readonly #report = Promise.withResolvers<Report>();
+  #onReport = (_: Report) => {};
   #startedAt = 0;
   #isOver = false;
 
@@ -41,16 +41,18 @@ export class Run {
   start(): Promise<Report> {
     this.#startedAt = performance.now();
     if (this.#plan.durationMs < Infinity) this.#stopInTime();
-    Promise.all(this.#callers.map((caller) => this.#work(caller)))
-      .then(() => this.stop("requests"), this.#report.reject);
-    return this.#report.promise;
+    return new Promise((resolve, reject) => {
+      this.#onReport = resolve;
+      Promise.all(this.#callers.map((caller) => this.#work(caller)))
+        .then(() => this.stop("requests"), reject);
+    });
   }
 
   /** Reports on the run as it stands, and cuts off what is under way. */
   stop(ending: Ending): void {
     if (this.#isOver) return;
     this.#isOver = true;
-    this.#report.resolve(this.#sumUp(ending, performance.now()));
+    this.#onReport(this.#sumUp(ending, performance.now()));
     for (const caller of this.#callers) caller.abort();
   }
 

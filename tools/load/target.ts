@@ -24,7 +24,7 @@ export function toTarget(text: string, index: number): Target {
   if (!scheme) {
     throw refuse(`it must start with one of ${SCHEMES.join("://, ")}://`);
   }
-  const url = URL.parse(text);
+  const url = URL.canParse(text) ? new URL(text) : undefined;
   if (!url?.hostname || url.port === "0") {
     throw refuse("its host or port is not valid");
   }

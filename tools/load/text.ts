@@ -1,4 +1,4 @@
-const encoder = new TextEncoder();
+import { write } from "./runtime.ts";
 
 /** Spells out what could steer a terminal, or break a line. */
 export function escapeControls(text: string): string {
@@ -34,18 +34,16 @@ export function showBytes(bytes: number): string {
 
 /** Writes a line, and says whether that worked. A reader may leave early. */
 export async function print(
-  stream: { write(bytes: Uint8Array): Promise<number> },
+  stream: "stdout" | "stderr",
   line: string,
 ): Promise<boolean> {
   try {
-    let rest = encoder.encode(`${line}\n`);
-    while (rest.length > 0) rest = rest.subarray(await stream.write(rest));
+    await write(stream, `${line}\n`);
     return true;
   } catch (error) {
-    if (error instanceof Deno.errors.BrokenPipe) return true;
-    if (stream !== Deno.stderr) {
-      await print(Deno.stderr, `Cannot print: ${(error as Error).message}`);
-    }
+    const { code, message } = error as Error & { code?: string };
+    if (code === "EPIPE") return true;
+    if (stream !== "stderr") await print("stderr", `Cannot print: ${message}`);
     return false;
   }
 }

@@ -1,6 +1,7 @@
 // Reads the value of one flag.
 
 import { X509Certificate } from "node:crypto";
+import fs from "node:fs/promises";
 import { badValue, type Flag, UsageError } from "./flags.ts";
 
 const TOKEN = /^[\w!#$%&'*+.^`|~-]+$/;
@@ -104,10 +105,12 @@ function isCertificate(pem: string): boolean {
 
 async function readFile(flag: Flag, path: string): Promise<Uint8Array> {
   try {
-    return await Deno.readFile(path);
+    return new Uint8Array(await fs.readFile(path));
   } catch (error) {
-    // The runtime's message goes on to quote the path.
-    const why = (error as Error).message.split(/ \(os error|: | to "/)[0];
+    // The runtime's message starts with a code, and goes on to quote the path.
+    const why = (error as Error).message.replace(/^E[A-Z]+: /, "")
+      .split(/ \(os error|[:,] | to "/)[0]
+      .replace(/^./, (letter) => letter.toUpperCase());
     const shown = /[@?\n]/.test(path) ? "" : ` "${path}"`;
     throw new UsageError(`Cannot read the --${flag} file${shown}: ${why}`);
   }

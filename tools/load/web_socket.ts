@@ -1,12 +1,13 @@
 import { type Channel, type Transport, webSocket } from "../../mod.ts";
 import { MAX_MESSAGE_BYTES } from "./framing.ts";
 import type { Plan } from "./plan.ts";
+import { webSocketClient } from "./runtime.ts";
 import { basicAuthorization } from "./target.ts";
 
 type Connection = Channel<string | Uint8Array, Uint8Array>;
 
 /**
- * Deno cannot cut off a WebSocket whose peer ignores a close. So `close` waits
+ * A runtime cannot cut off a WebSocket whose peer ignores a close. So `close` waits
  * for the socket to end, and the slot is not given to another until then.
  */
 export function webSocketTransport(
@@ -21,7 +22,7 @@ export function webSocketTransport(
   // The runtime must know what was offered, to accept the server's choice.
   const protocols = headers.get("sec-websocket-protocol")?.split(/\s*,\s*/);
   headers.delete("sec-websocket-protocol");
-  const client = caCerts && Deno.createHttpClient({ caCerts, http2: false });
+  const client = webSocketClient(url.protocol === "wss:" ? caCerts : undefined);
 
   const ends = new WeakMap<Connection, Promise<unknown>>();
   let newestEnd: Promise<unknown>;
