@@ -20,7 +20,12 @@ function fill(target: object, name: string, value: unknown): void {
 fill(globalThis, "Deno", {
   test: (name: string, fn: () => unknown) => tests.push({ name, fn }),
   serve,
+  env: { get: (name: string) => process.env[name] },
+  inspect,
 });
+// For tests that watch for unhandled rejections. Here, `runTests` fails on one.
+fill(globalThis, "addEventListener", () => {});
+fill(globalThis, "removeEventListener", () => {});
 fill(Promise, "withResolvers", () => {
   const ends = {};
   const promise = new Promise((resolve, reject) =>

@@ -13,7 +13,7 @@ const pathOf = (relative: string) =>
 const REQUIRE = 'import { createRequire as requireFrom } from "node:module";' +
   "const require = requireFrom(import.meta.url);";
 
-/** A program of this folder as one module that Node 20 can parse. */
+/** A program, by its URL or its path from here, as one module that Node 20 can parse. */
 export function bundle(program: string): Promise<string> {
   return once(program, async () =>
     output(await binary("esbuild"), [

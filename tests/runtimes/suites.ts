@@ -22,24 +22,33 @@ const SUITE_MS = 180_000;
 /** Each runtime has a test file of its own, so that they run side by side. */
 export function suitesOn(runtime: Runtime): void {
   for (const suite of SUITES) {
-    Deno.test(`the ${suite} suite passes on ${runtime}`, async (t) => {
-      const { code, stdout, stderr } = await launch(
-        runtime,
-        "suites_program.ts",
-        [runtime, suite, Deno.env.get("ONLY") ?? ""],
-        SUITE_MS,
-      );
-      const reports = stdout.split("\n")
-        .filter((line) => line.startsWith(MARK))
-        .map((line): Report => JSON.parse(line.slice(MARK.length)));
-      const results = reports.filter((report) => "name" in report);
-      for (const { name, error } of results) {
-        await t.step(name, () => assert(error === undefined, error));
-      }
-      const last = results.at(-1)?.name ?? "no test";
-      assertEquals(code, 0, `Exit code ${code} after ${last}\n${stderr}`);
-      assert(results.length > 0, "No test ran");
-      assertEquals(reports[0], { planned: results.length });
-    });
+    Deno.test(`the ${suite} suite passes on ${runtime}`, (t) =>
+      assertPasses(t, runtime, "suites_program.ts", runtime, suite));
   }
+}
+
+/** Runs a program that ends in `runTests`, with a step for each of its tests. */
+export async function assertPasses(
+  t: Deno.TestContext,
+  runtime: Runtime,
+  program: string,
+  ...args: string[]
+): Promise<void> {
+  const { code, stdout, stderr } = await launch(
+    runtime,
+    program,
+    [...args, Deno.env.get("ONLY") ?? ""],
+    SUITE_MS,
+  );
+  const reports = stdout.split("\n")
+    .filter((line) => line.startsWith(MARK))
+    .map((line): Report => JSON.parse(line.slice(MARK.length)));
+  const results = reports.filter((report) => "name" in report);
+  for (const { name, error } of results) {
+    await t.step(name, () => assert(error === undefined, error));
+  }
+  const last = results.at(-1)?.name ?? "no test";
+  assertEquals(code, 0, `Exit code ${code} after ${last}\n${stderr}`);
+  assert(results.length > 0, "No test ran");
+  assertEquals(reports[0], { planned: results.length });
 }
