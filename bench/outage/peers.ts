@@ -1,6 +1,7 @@
 // Other pools of pg clients, each with the same cap and time-outs as leasepool,
 // a listener for errors, and a way to drop connections that have died.
 import { createPool } from "generic-pool";
+// @ts-types="@types/pg"
 import pg from "pg";
 import { Pool as Tarn } from "tarn";
 import {

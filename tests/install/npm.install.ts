@@ -2,8 +2,10 @@ import { assert, assertEquals } from "@std/assert";
 import { join } from "node:path";
 import { pathToFileURL } from "node:url";
 import { binary } from "../support/binaries.ts";
+import { startHttpServer } from "../support/http_server.ts";
 import { BUILDS, startWorkerd } from "../support/workerd.ts";
 import { assertExchange } from "./exchange.ts";
+import { assertManual } from "./manual.ts";
 import {
   commit,
   emptyProject,
@@ -28,12 +30,26 @@ async function useOnNodeAndBun(t: Deno.TestContext, project: string) {
   await t.step("it holds only what users need", () => {
     const files = installedFiles(project);
     const built =
-      /^dist\/(mod|(internal|otel|pool|transport)\/.+)\.(js|d\.ts)$/;
+      /^dist\/(mod|tools\/load.*|(internal|otel|pool|transport)\/.+)\.(js|d\.ts)$/;
+    const manual = /^dist\/(docs\/|examples\/|CONTRIBUTING\.md$)/;
     assert(files.includes("dist/mod.js"));
     assertEquals(
-      files.filter((path) => !built.test(path)),
+      files.filter((path) => !built.test(path) && !manual.test(path)),
       ["LICENSE", "README.md", "package.json"],
     );
+  });
+  await t.step(
+    "its README's imports and links need no clone",
+    () => assertManual(project),
+  );
+  await t.step("npx runs the load tool", async () => {
+    await using server = await startHttpServer((v) => v.reply(200, "hi"), {});
+    const { stdout } = await run(
+      project,
+      ["npx", "--no", "leasepool-load", server.url, "--http2", "-n20", "-j"],
+      DIRECT,
+    );
+    assertEquals(JSON.parse(stdout).targets[0].statuses, { 200: 20 });
   });
   await t.step("its examples import it by name", () => {
     const path = join(project, "node_modules/leasepool/dist/pool/pool.d.ts");
@@ -64,7 +80,10 @@ Deno.test("the npm pack tarball", async (t) => {
   using packed = outsideFolder();
   using folder = emptyProject();
   const project = folder.path;
+  const readme = () => Deno.readTextFileSync(join(ROOT, "README.md"));
+  const before = readme();
   const tarball = await pack(packed.path);
+  assertEquals(readme(), before);
   await install(project, tarball);
 
   await useOnNodeAndBun(t, project);

@@ -12,7 +12,8 @@ const read = (path: string) =>
 
 Deno.test("Deno alone gets the same packages as npm does", () => {
   assertEquals(
-    Object.entries(deno.imports).filter(([, to]) => to.startsWith("npm:")),
+    // In a scope, since `deno task` would first download all of `imports`.
+    Object.entries(deno.scopes["./"]),
     Object.entries(dev.devDependencies)
       .filter(([name]) => !PROGRAMS.includes(name))
       .map(([name, version]) => [name, `npm:${name}@${version}`]),

@@ -1,5 +1,6 @@
 import { assertEquals, assertRejects, assertThrows } from "@std/assert";
 import { EventEmitter } from "node:events";
+// @ts-types="@types/pg"
 import pg from "pg";
 import { Pool } from "../../../mod.ts";
 import { PgPool, pgTransport } from "../../../transport/pg/mod.ts";
