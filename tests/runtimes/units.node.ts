@@ -14,6 +14,7 @@ const PORTABLE = [
   "transport/http/fetch/",
   "transport/http/http1/",
   "transport/http/http2/protocol/",
+  "transport/http/http3/protocol/",
   "transport/mysql2/types_test.ts",
   "transport/pg/",
   "otel/balanced_test.ts",
