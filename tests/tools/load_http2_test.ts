@@ -2,6 +2,7 @@ import { assertEquals, assertMatch } from "@std/assert";
 import { serveTcp } from "../../transport/deno/mod.ts";
 import { createAuthority } from "../support/certificates.ts";
 import { startHttpServer, type Visit } from "../support/http_server.ts";
+import { RETIRED, startRetiringServer } from "./retiring_server.ts";
 import { counts, reports, tempFile } from "./rig.ts";
 
 Deno.test("--http2 keeps --streams requests under way on each connection", async () => {
@@ -30,6 +31,13 @@ Deno.test("a stream that fails leaves its connection in use", async () => {
   const [report] = await reports(0, `${server.url} --http2 -c1 -n 4`);
   assertEquals(report.requests, counts({ sent: 4, succeeded: 3, failed: 1 }));
   assertEquals([report.connections.opened, report.bytesReceived], [1, 3e5]);
+});
+
+Deno.test("requests that a GOAWAY leaves out move to another connection", async () => {
+  await using server = await startRetiringServer();
+  const [{ requests, connections }] = await reports(0, server.url, RETIRED);
+  assertEquals(requests, counts({ sent: 40, succeeded: 40 }));
+  assertEquals(connections.opened, 4);
 });
 
 Deno.test("over https, --http2 does not settle for HTTP/1.1", async () => {

@@ -88,6 +88,16 @@ Deno.test("nothing is retried or followed, and each outcome is counted", async (
   assertEquals([report.connections.opened, report.bytesReceived], [3, 10]);
 });
 
+Deno.test("what fetch would refuse is sent too", async () => {
+  await using server = await startHttpServer((visit) => visit.reply(200));
+  await reports(0, `${server.url} -n 1 -m GET -b query`);
+  await reports(0, `${server.url} -n 1 -m TRACE`);
+  assertEquals(
+    server.visits.map(({ method, body }) => [method, body]),
+    [["GET", "query"], ["TRACE", ""]],
+  );
+});
+
 Deno.test("a run of nothing but bad statuses exits 1 and says why", async () => {
   await using server = await startHttpServer((visit) => visit.reply(404));
   const { code, stderr } = await load(`${server.url} -n 3`);

@@ -7,6 +7,7 @@ import { serveTcp, serveUdp } from "../../transport/deno/mod.ts";
 import { output } from "../support/binaries.ts";
 import { startHttpServer } from "../support/http_server.ts";
 import { startWsServer } from "../transport/web_socket/server.ts";
+import { RETIRED, startRetiringServer } from "./retiring_server.ts";
 import { counts, finish, start, toArgs } from "./rig.ts";
 
 const ROOT = fileURLToPath(new URL("../../", import.meta.url));
@@ -44,6 +45,27 @@ Deno.test("the load tool on Node", async (t) => {
     for (const { requests } of JSON.parse(stdout).targets) {
       assertEquals(requests, counts({ sent: 30, succeeded: 30 }));
     }
+  });
+  await t.step("nothing is retried or followed", async () => {
+    await using server = await startHttpServer((visit, i) =>
+      i === 1 ? visit.hangUp() : visit.reply(302, "ab", { location: "/b" })
+    );
+    const url = server.url.replace("//", "//u:p@");
+    const { stdout } = await load(`${url} -j -c 1 -n 3 -H host:example.test`);
+    const [{ requests, bytesReceived }] = JSON.parse(stdout).targets;
+    assertEquals(requests, counts({ sent: 3, succeeded: 2, failed: 1 }));
+    assertEquals([server.visits.length, bytesReceived], [3, 4]);
+    const { host, authorization } = server.visits[0].headers;
+    assertEquals([host, authorization], [
+      "example.test",
+      `Basic ${btoa("u:p")}`,
+    ]);
+  });
+  await t.step("HTTP/2 goes on past a GOAWAY", async () => {
+    await using server = await startRetiringServer();
+    const { stdout } = await load(`${server.url} -j ${RETIRED}`);
+    const [{ requests }] = JSON.parse(stdout).targets;
+    assertEquals(requests, counts({ sent: 40, succeeded: 40 }));
   });
   await t.step("ws works, or the tool says what it needs", async () => {
     await using ws = await startWsServer((peer) =>

@@ -41,7 +41,13 @@ export class Caller {
       this.state = "sent";
       tally.sent++;
       tally.poolWait.record(idle ? 0 : performance.now() - now);
-      const reply = await this.#driver.exchange(lease.connection, signal);
+      let reply;
+      // A request that was left out moves to another connection, until its deadline.
+      while (!(reply = await this.#driver.exchange(lease.connection, signal))) {
+        lease.release();
+        lease = undefined;
+        lease = await pool.acquire({ signal });
+      }
       tally.addReply(reply, performance.now() - dueAt);
       lease.release();
     } catch (error) {

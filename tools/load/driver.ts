@@ -1,34 +1,25 @@
 // Each scheme's pool, and its way to make one request on one connection.
 
-import {
-  type Channel,
-  type HttpConnection,
-  type HttpRequest,
-  Pool,
-  type Transport,
-} from "../../mod.ts";
+import { type Channel, Pool, type Transport } from "../../mod.ts";
 import { Buffer } from "node:buffer";
 import { UsageError } from "./flags.ts";
+import { httpTransport } from "./http.ts";
 import type { Plan } from "./plan.ts";
-import { http1, http2, tcp, udp } from "./runtime.ts";
+import { tcp, udp } from "./runtime.ts";
+import type { Reply } from "./tally.ts";
 import { isHttp, type Target } from "./target.ts";
 import { webSocketTransport } from "./web_socket.ts";
-
-const SHORT_BYTES = 65_536;
-
-export interface Reply {
-  /** Only HTTP has one. */
-  readonly status?: number;
-  readonly bytes: number;
-}
 
 export interface Driver<C = unknown> {
   readonly target: Target;
   readonly pool: Pick<Pool<C>, "acquire" | "tryAcquire" | "stats" | "close">;
   /** Whether a failed request leaves its connection to the others on it. */
   readonly survivesErrors?: boolean;
-  /** Sends one request, once, and reads all of its reply. */
-  exchange(connection: C, signal: AbortSignal): Promise<Reply>;
+  /**
+   * Sends one request, once, and reads all of its reply. There is none if the
+   * server retires the connection, and says that it has left the request out.
+   */
+  exchange(connection: C, signal: AbortSignal): Promise<Reply | undefined>;
 }
 
 /** Does no I/O. */
@@ -62,73 +53,18 @@ function tlsOf({ caCerts, timeoutMs }: Plan) {
   return { caCerts, handshakeTimeoutMs: timeoutMs };
 }
 
-/**
- * It pools the connections itself. Below `HttpClient` nothing retries or follows
- * a redirect, no body is copied, and the wait for a slot can be timed.
- */
 function httpDriver(target: Target, plan: Plan): Driver {
-  const options = {
-    tls: target.scheme === "https" ? tlsOf(plan) : undefined,
-    decompress: false,
-    allowHost: true,
-  };
-  const { origin } = target.url;
-  const isShared = plan.streams !== undefined;
-  const transport = isShared
-    ? onlyHttp2(origin, { ...options, maxConcurrentStreams: plan.streams })
-    : http1(options)(origin);
-  const request: HttpRequest = {
-    url: target.url,
-    method: plan.method,
-    headers: plan.headers,
-    body: (plan.body ?? null) as BodyInit | null,
-    init: {},
-  };
-  // A stream is costly, so a body that is short or has all arrived is read whole.
-  const isCheap = (connection: HttpConnection, { headers }: Response) =>
-    isShared
-      ? Number(headers.get("content-length") ?? Infinity) <= SHORT_BYTES
-      : transport.isReusable?.(connection);
+  const tls = target.scheme === "https" ? tlsOf(plan) : undefined;
+  const transport = httpTransport(target.url, plan, tls);
   return {
-    ...driverOf(target, plan, transport, async (connection, signal) => {
-      const response = await connection.exchange(request, signal);
-      const bytes = isCheap(connection, response)
-        ? (await response.arrayBuffer()).byteLength
-        : await drain(response.body);
-      return { status: response.status, bytes };
-    }),
-    survivesErrors: isShared,
+    ...driverOf(
+      target,
+      plan,
+      transport,
+      (each, signal) => each.exchange(signal),
+    ),
+    survivesErrors: plan.streams !== undefined,
   };
-}
-
-/** `http2` falls back on HTTP/1.1, whose figures must not pass for its own. */
-function onlyHttp2(
-  origin: string,
-  options: Parameters<typeof http2>[0],
-): Transport<HttpConnection> {
-  let isDeclined = false;
-  const inner = http2({
-    ...options,
-    h2c: true,
-    onEvent(event) {
-      isDeclined ||= event.type === "handshake" && event.alpnProtocol !== "h2";
-    },
-  })(origin);
-  return {
-    ...inner,
-    async connect(context) {
-      const connection = await inner.connect(context);
-      if (!isDeclined) return connection;
-      await inner.close(connection);
-      throw new Error("the server declined HTTP/2");
-    },
-  };
-}
-
-async function drain(body: ReadableStream<Uint8Array> | null): Promise<number> {
-  let bytes = 0;
-  for await (const chunk of body ?? []) bytes += chunk.length;
-  return bytes;
 }
 
 function channelDriver(target: Target, plan: Plan): Driver {

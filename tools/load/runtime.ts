@@ -3,7 +3,7 @@
 import process from "node:process";
 import { UsageError } from "./flags.ts";
 
-const isDeno = "Deno" in globalThis;
+export const isDeno = "Deno" in globalThis;
 
 export const { http1, http2, tcp, udp } = isDeno
   ? await import("../../transport/deno/mod.ts")

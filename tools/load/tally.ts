@@ -1,6 +1,11 @@
 import type { Causes } from "./causes.ts";
-import type { Reply } from "./driver.ts";
 import { Histogram } from "./histogram.ts";
+
+export interface Reply {
+  /** Only HTTP has one. */
+  readonly status?: number;
+  readonly bytes: number;
+}
 
 /** What has become of one target's requests. */
 export class Tally {
