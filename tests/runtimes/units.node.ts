@@ -21,10 +21,14 @@ const PORTABLE = [
   "otel/pool_test.ts",
   "otel/series_test.ts",
 ];
-/** These start Deno. */
 const EXCEPT = [
+  // These start Deno, or use its sockets.
+  "pool/balanced/shared_test.ts",
   "pool/promises_test.ts",
+  "transport/channel/codecs_test.ts",
   "transport/http/http1/parser/properties_test.ts",
+  // Slow, and about the parser's design, which is the same everywhere.
+  "transport/http/http1/parser/linear_test.ts",
 ];
 
 const files = readdirSync(TESTS, { recursive: true, encoding: "utf8" })
