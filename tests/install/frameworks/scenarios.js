@@ -25,7 +25,7 @@ export function scenarios({ afterEach, beforeEach, expect, test }, timers, {
 }, node) {
   beforeEach(() => void timers.useFakeTimers());
   afterEach(() => void timers.useRealTimers());
-  const things = { connect: async () => ({}), close() {} };
+  const things = { connect: () => Promise.resolve({}), close() {} };
 
   test("a wait times out when fake time says so", async () => {
     const pool = new Pool(things, {
