@@ -3,9 +3,9 @@ const MIN_READ_BYTES = 2 * 1024;
 const MAX_READ_BYTES = 256 * 1024;
 
 /**
- * Unread input, in one piece. A socket reads straight into it. Bytes are only
- * ever appended, and a full buffer is replaced rather than reused, so a view
- * that a codec hands out is never overwritten.
+ * Unread input, in one piece. A socket reads straight into it. Where a codec may
+ * hand out views, a full buffer is replaced rather than reused, so that none is
+ * ever overwritten.
  */
 export class ReadBuffer {
   #isCopiedOut: boolean;
@@ -40,7 +40,12 @@ export class ReadBuffer {
   /** Where the next read goes. Follow it with `commit`. */
   space(): Uint8Array {
     const { length } = this;
-    if (length === 0 && this.#isCopiedOut) this.#start = this.#end = 0;
+    // No more is moved than has been consumed, so the copying stays linear.
+    if (this.#isCopiedOut && length <= this.#start) {
+      if (length > 0) this.#bytes.copyWithin(0, this.#start, this.#end);
+      this.#start = 0;
+      this.#end = length;
+    }
     // So a read that filled the whole buffer makes it grow.
     const isCramped = this.#bytes.length - this.#end <= this.#readBytes / 4;
     const isOversized = length === 0 &&

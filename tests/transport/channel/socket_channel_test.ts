@@ -5,14 +5,22 @@ import {
   assertInstanceOf,
   assertStrictEquals,
 } from "@std/assert";
-import { ConnectionClosedError, lines, Pool } from "../../../mod.ts";
+import { Buffer } from "node:buffer";
+import {
+  type Codec,
+  ConnectionClosedError,
+  lines,
+  Pool,
+} from "../../../mod.ts";
 import { tcpTransport } from "../../../transport/tcp/client.ts";
 import { MemorySocket } from "../../support/memory_socket.ts";
 import { utf8 } from "../../support/servers.ts";
 import { settle } from "../../support/time.ts";
 import { failure } from "../tcp/client_suite/rig.ts";
 
-async function open(codec = lines({ newline: "\n" })) {
+const open = (codec = lines({ newline: "\n" })) => openWith(codec);
+
+async function openWith<In, Out>(codec: Codec<In, Out> | undefined) {
   const socket = new MemorySocket();
   const pool = new Pool(
     tcpTransport({ port: 1, codec }, {
@@ -98,6 +106,22 @@ Deno.test("a codec is told how much it has already searched", async () => {
   assertEquals(await c.channel.receive(), "abc");
   assertEquals(await c.channel.receive(), "d");
   assertEquals(seens.slice(0, 4), [0, 2, 3, 0]);
+});
+
+Deno.test("a reader that lags gets every byte, through few buffers", async () => {
+  await using c = await openWith<Uint8Array, Uint8Array>(undefined);
+  const buffers = new Set();
+  const read = c.socket.read.bind(c.socket);
+  c.socket.read = (space) => (buffers.add(space.buffer), read(space));
+  const input = Uint8Array.from({ length: 8_000_000 }, (_, i) => i % 251);
+  c.socket.feed(input);
+  const messages: Uint8Array[] = [];
+  for (let count = 0; count < input.length; count += messages.at(-1)!.length) {
+    await settle();
+    messages.push(await c.channel.receive());
+  }
+  assert(Buffer.concat(messages).equals(input));
+  assert(buffers.size <= 10, `${buffers.size} buffers`);
 });
 
 Deno.test("reading stops at a full buffer, and goes on as it empties", async () => {
