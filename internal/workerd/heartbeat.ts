@@ -58,9 +58,14 @@ export class Heartbeat {
 
   /** Has the request run `job`, if it lives. Its timers and I/O are its own. */
   post(job: () => void): void {
-    this.#jobs.push(job);
+    this.defer(job);
     // workerd warns when the dead are woken. The living find it at their tick.
     if (!this.isQuiet) this.#wake!();
+  }
+
+  /** The same at its next tick, for a request that may well have ended. */
+  defer(job: () => void): void {
+    this.#jobs.push(job);
   }
 
   /** Wakes the request for a deadline that falls between ticks. */

@@ -36,11 +36,11 @@ export function tryAbort(
   try {
     controller.abort(reason);
   } catch {
-    owner?.post(() => tryAbort(controller, reason));
+    owner?.defer(() => tryAbort(controller, reason));
   }
 }
 
 /** The request that runs a piece of work. */
 export interface Owner {
-  post(job: () => void): void;
+  defer(job: () => void): void;
 }

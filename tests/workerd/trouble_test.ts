@@ -151,6 +151,16 @@ test("a connect hears an abort from another request", async (edge) => {
   assertEquals([await use, (await seen(edge)).connecting], [1, 0]);
 });
 
+test("calling off a connect wakes no request that has ended", async (edge) => {
+  await edge.call("setUp", { maxConnections: 1 }, "silent");
+  const leave = EXITS["has ended"](edge);
+  await connects(edge, 1);
+  await leave();
+  await edge.call("setServer", "up");
+  await edge.call("invalidate");
+  assertEquals(await edge.call("use", 1), 1);
+});
+
 test("maxConnecting holds across requests", async (edge) => {
   await edge.call("setUp", { maxConnections: 6, maxConnecting: 2 }, "slow");
   const uses = times(6, (id) => edge.call("use", id, { hold: "end" }));
