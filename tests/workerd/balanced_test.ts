@@ -26,8 +26,12 @@ for (const kind of ["list", "function"] as const) {
       request: () => edge.call("use", 10),
       stats: () => edge.call("look"),
     });
+    // Not by `leased`, which may still count a request that has died.
     const holders = times(4, () => edge.call("use", "end"));
-    await until(async () => (await edge.call("look")).leased === 4);
+    await until(async () => {
+      const { holds } = await edge.call("look");
+      return holds.filter((flag) => flag === "end").length === 4;
+    }, "all four slots are held");
     await edge.call("raise", "end");
     assertEquals((await Promise.all(holders)).sort(), ["a", "a", "b", "b"]);
     await edge.call("close");

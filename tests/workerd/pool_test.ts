@@ -44,8 +44,13 @@ for (const [name, setup] of Object.entries(STORMS)) {
     const { seen } = await edge.call("look");
     assertEquals([seen.peak, seen.shared], [4, 0]);
 
-    const holders = times(4, (id) => edge.call("use", id, { hold: "end" }));
-    await reaches(edge, "leased", 4);
+    // Not by `leased`, which may still count a request that has died.
+    const ids = times(4, (id) => 200 + id);
+    const holders = ids.map((id) => edge.call("use", id, { hold: "end" }));
+    await until(async () => {
+      const { served } = (await edge.call("look")).seen;
+      return ids.every((id) => served.includes(id));
+    }, "all four slots are held");
     await edge.call("raise", "end");
     assertEquals(new Set(await Promise.all(holders)).size, 4);
   }, { mayLog: WOKE_THE_DEAD });

@@ -14,6 +14,8 @@ type Options = Partial<BalancedPoolOptions<string, string>>;
 let list = ["a", "b"];
 let down: string[] = [];
 let lookups = 0;
+/** The flag of each holder that has waited for one. */
+const holds: string[] = [];
 let sockets: BalancedPool<number, Channel<string>>;
 
 async function lookUp(): Promise<string[]> {
@@ -66,15 +68,17 @@ export const actions = {
   setUp: (options: Options) => void (pool = poolOf(options)),
   setList: (keys: string[]) => void (list = keys),
   setDown: (keys: string[]) => void (down = keys),
-  look: () => ({ ...pool.stats(), lookups }),
+  look: () => ({ ...pool.stats(), lookups, holds }),
   states: () =>
     `${pool.endpoints().map(({ key, state }) => `${key} ${state}`)}`,
   warmup: () => pool.warmup(),
   close: () => pool.close(),
   use: (hold?: string | number) =>
     pool.use(async (key) => {
-      if (typeof hold === "string") await flags.wait(hold);
-      else if (hold) await sleep(hold);
+      if (typeof hold === "string") {
+        holds.push(hold);
+        await flags.wait(hold);
+      } else if (hold) await sleep(hold);
       return key;
     }),
 
