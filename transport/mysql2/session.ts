@@ -122,13 +122,17 @@ export class MysqlSession implements Session<PromiseConnection> {
   #watchPackets(): void {
     const core = this.#core;
     const handlePacket = core.handlePacket;
+    let turn = 0;
     core.handlePacket = (packet) => {
       const command = core._command;
+      const ownTurn = turn;
       // The driver moves the offset as it reads, and reuses the packet.
       const buffer = packet?.buffer;
       const start = packet?.offset ?? 0;
       handlePacket.call(core, packet);
-      if (core._command === command) return;
+      // A listener that resumes has the rest of the reply read inside this call.
+      if (core._command === command || turn !== ownTurn) return;
+      turn++;
       // A PREPARE runs nothing, and its reply only looks like an OK packet.
       if (buffer && !command?.parameterDefinitions) {
         this.isInTransaction = mayBeInTransaction(buffer, start);

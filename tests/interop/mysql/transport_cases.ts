@@ -1,4 +1,5 @@
 import { assert, assertEquals } from "@std/assert";
+import { once } from "node:events";
 import type { Connection as CoreConnection } from "mysql2";
 import type mysql from "mysql2/promise";
 import { until } from "../../support/time.ts";
@@ -10,6 +11,9 @@ const COMMANDS =
   "WHERE variable_name = 'QUESTIONS'";
 
 type Work = (connection: mysql.Connection) => Promise<unknown>;
+
+const coreOf = (connection: mysql.Connection): CoreConnection =>
+  Reflect.get(connection, "connection");
 
 const inTurn = (...statements: string[]): Work => async (connection) => {
   for (const sql of statements) await connection.query(sql).catch(() => {});
@@ -41,6 +45,17 @@ const OPEN_TRANSACTIONS: Record<string, Work> = {
     await connection.beginTransaction();
     await connection.execute("INSERT INTO item VALUES (?)", [1]);
     await connection.prepare("DO 1");
+  },
+  async "rows whose reader resumes inside its listener"(connection) {
+    await inTurn("BEGIN", INSERT)(connection);
+    const core = coreOf(connection);
+    // Such a row begins as an OK packet does.
+    const rows = core.query("SELECT '', '', '', '' FROM seq_1_to_2");
+    rows.once("fields", () => {
+      core.pause();
+      setTimeout(() => core.resume());
+    });
+    await once(rows.on("result", () => core.resume()), "end");
   },
   "queries that nobody awaits"(connection) {
     connection.query("BEGIN");
