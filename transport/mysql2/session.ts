@@ -87,7 +87,8 @@ export class MysqlSession implements Session<PromiseConnection> {
     const second = await MysqlSession.open(this.#connect, signal, () => {});
     const unwatch = watchAbort(signal, () => second.destroy());
     try {
-      await second.connection.query(`KILL QUERY ${this.#core.threadId}`);
+      // After KILL QUERY, the server would run what was pipelined behind it.
+      await second.connection.query(`KILL CONNECTION ${this.#core.threadId}`);
     } finally {
       await second.end();
       unwatch();

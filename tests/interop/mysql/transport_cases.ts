@@ -195,4 +195,21 @@ export const TRANSPORT_CASES: Record<string, Case> = {
     await until(async () => await ask(rig.admin, running) === 0);
     assertEquals(await rig.items(), []);
   },
+
+  async "nor does a statement run that was sent behind that query"(rig) {
+    const slow = "SELECT BENCHMARK(1e11, MD5('a'))";
+    for (const queries of [[slow, INSERT], [`${slow}; ${INSERT}`]]) {
+      const multipleStatements = queries.length === 1;
+      const pool = rig.pool({}, { pipelining: true, multipleStatements });
+      const { connection } = await pool.acquire();
+      const failed = queries.map((sql) => failure(connection.query(sql)));
+      const thread = "SELECT COUNT(*) FROM information_schema.processlist " +
+        `WHERE id = ${connection.threadId}`;
+      await until(() => ask(rig.admin, `${thread} AND command <> 'Sleep'`));
+      await pool.close({ graceMs: 0 });
+      await Promise.all(failed);
+      await until(async () => await ask(rig.admin, thread) === 0);
+      assertEquals(await rig.items(), []);
+    }
+  },
 };
