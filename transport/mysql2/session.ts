@@ -51,7 +51,7 @@ export class MysqlSession implements Session<PromiseConnection> {
     this.#connect = connect;
     this.#onDeath = onDeath;
     this.#quit = core.end.bind(core);
-    core.on("error", (error) => this.#die(error));
+    this.#watchErrors();
     // The driver says nothing of a close while it has a query to fail instead.
     const onLoss = () => this.#fail(lostError("The server"));
     core.stream.on("end", onLoss);
@@ -118,6 +118,16 @@ export class MysqlSession implements Session<PromiseConnection> {
   keepAlive(on: boolean): void {
     if (on) this.#core.stream.ref?.();
     else this.#core.stream.unref?.();
+  }
+
+  /** Not with a listener, which a holder's `removeAllListeners` would take. */
+  #watchErrors(): void {
+    const core = this.#core;
+    const { emit } = core;
+    core.emit = (event, ...values) => {
+      if (event === "error") this.#die(values[0]);
+      return core.listenerCount(event) > 0 && emit.call(core, event, ...values);
+    };
   }
 
   #watchPackets(): void {

@@ -212,4 +212,11 @@ export const TRANSPORT_CASES: Record<string, Case> = {
       assertEquals(await rig.items(), []);
     }
   },
+
+  async "a kill evicts although a holder has removed every listener"(rig) {
+    await using pool = rig.pool();
+    const id = await pool.use((it) => coreOf(it).removeAllListeners().threadId);
+    await rig.admin.query(`KILL ${id}`);
+    await until(() => pool.stats().total === 0);
+  },
 };
