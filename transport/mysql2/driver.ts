@@ -41,6 +41,8 @@ export interface CoreConnection extends Emitter {
   readonly _protocolError?: unknown;
   readonly _paused: boolean;
   _handleFatalError(error: Error): void;
+  _notifyError(error: Error): void;
+  _addCommandClosedState(command: Command): unknown;
   addCommand(command: Command): unknown;
   handlePacket(packet?: Packet): void;
   promise(implementation?: unknown): PromiseConnection;

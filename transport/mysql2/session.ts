@@ -1,13 +1,8 @@
 import { untilAborted, watchAbort } from "../../internal/abort.ts";
 import type { Session } from "../sql/session.ts";
-import type {
-  Command,
-  Connect,
-  CoreConnection,
-  Emitter,
-  PromiseConnection,
-} from "./driver.ts";
+import type { Connect, CoreConnection, PromiseConnection } from "./driver.ts";
 import { mayBeInTransaction } from "./status.ts";
+import { Streams } from "./streams.ts";
 
 /** Follows one connection of mysql2, by the packets that it reads. */
 export class MysqlSession implements Session<PromiseConnection> {
@@ -19,7 +14,7 @@ export class MysqlSession implements Session<PromiseConnection> {
   /** The driver's own `end`, which `MysqlPool` replaces. */
   readonly #quit: CoreConnection["end"];
   readonly #closed: Promise<unknown>;
-  readonly #streams = new WeakMap<Command, Emitter>();
+  readonly #streams: Streams;
   #isDead = false;
   #onDrained: (() => void)[] = [];
 
@@ -51,6 +46,7 @@ export class MysqlSession implements Session<PromiseConnection> {
     this.#connect = connect;
     this.#onDeath = onDeath;
     this.#quit = core.end.bind(core);
+    this.#streams = new Streams(core);
     this.#watchErrors();
     // The driver says nothing of a close while it has a query to fail instead.
     const onLoss = () => this.#fail(lostError("The server"));
@@ -58,7 +54,6 @@ export class MysqlSession implements Session<PromiseConnection> {
     this.#closed = new Promise((resolve) => core.stream.on("close", resolve))
       .then(onLoss);
     this.#watchPackets();
-    this.#watchStreams();
   }
 
   get isAlive(): boolean {
@@ -123,10 +118,15 @@ export class MysqlSession implements Session<PromiseConnection> {
   /** Not with a listener, which a holder's `removeAllListeners` would take. */
   #watchErrors(): void {
     const core = this.#core;
-    const { emit } = core;
+    const { emit, _notifyError } = core;
     core.emit = (event, ...values) => {
       if (event === "error") this.#die(values[0]);
       return core.listenerCount(event) > 0 && emit.call(core, event, ...values);
+    };
+    // The driver tells its commands first, and throws if one has no listener.
+    core._notifyError = (error) => {
+      this.#die(error);
+      _notifyError.call(core, error);
     };
   }
 
@@ -152,22 +152,6 @@ export class MysqlSession implements Session<PromiseConnection> {
     };
   }
 
-  #watchStreams(): void {
-    const core = this.#core;
-    const addCommand = core.addCommand;
-    core.addCommand = (command) => {
-      const { stream, onResult } = command;
-      if (stream && !onResult) {
-        command.stream = (options) => {
-          const rows = stream.call(command, options);
-          this.#streams.set(command, rows);
-          return rows;
-        };
-      }
-      return addCommand.call(core, command);
-    };
-  }
-
   /** Has the driver tell its commands or its listeners, unless it has. */
   #fail(error: Error): void {
     const core = this.#core;
@@ -181,17 +165,9 @@ export class MysqlSession implements Session<PromiseConnection> {
   #die(reason: unknown): void {
     if (this.#isDead) return;
     this.#isDead = true;
+    this.#streams.fail(reason);
     this.#wake();
     this.#onDeath(withoutStatement(reason));
-    // The driver leaves a stream of rows waiting for good, and so its holder.
-    queueMicrotask(() => {
-      const command = this.#core._command;
-      if (command && !command.onResult && command.listenerCount("error") > 0) {
-        // Its reader may have gone, and an error that nobody hears is a crash.
-        this.#streams.get(command)?.on("error", () => {});
-        command.emit("error", reason);
-      }
-    });
   }
 
   #wake(): void {

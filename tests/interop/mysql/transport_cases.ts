@@ -1,6 +1,6 @@
 import { assert, assertEquals } from "@std/assert";
 import { once } from "node:events";
-import type { Connection as CoreConnection } from "mysql2";
+import type { Connection as CoreConnection, Query } from "mysql2";
 import type mysql from "mysql2/promise";
 import { until } from "../../support/time.ts";
 import { ask, BLOCKED, type Case, failure, idOf } from "./rig.ts";
@@ -154,15 +154,28 @@ export const TRANSPORT_CASES: Record<string, Case> = {
     assert(await pool.use(idOf) !== id);
   },
 
-  async "a stream of rows fails with its connection"(rig) {
+  async "a stream of rows fails with its connection: running, queued or late"(
+    rig,
+  ) {
     await using pool = rig.pool();
     await rig.block();
     using lease = await pool.acquire();
-    const core: CoreConnection = Reflect.get(lease.connection, "connection");
-    const failed = failure(core.query(BLOCKED).stream().toArray());
+    const core = coreOf(lease.connection);
+    let failures = 0;
+    const read = (query: Query) =>
+      query.stream().toArray().catch(() => failures++);
+    read(core.query(BLOCKED));
+    read(core.query(BLOCKED));
+    read(core.execute(BLOCKED));
+    // Nobody hears these, which must not crash the process.
+    core.execute(BLOCKED);
+    core.execute(BLOCKED).stream();
     await rig.untilBlocked(1);
     await rig.admin.query(`KILL ${core.threadId}`);
-    await failed;
+    await until(() => failures === 3);
+    read(core.query(BLOCKED));
+    core.query(BLOCKED).stream();
+    await until(() => failures === 4);
   },
 
   async "a release in mid-query reaches nobody until the query ends"(rig) {
