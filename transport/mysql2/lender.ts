@@ -63,7 +63,7 @@ export class Lender<P extends Pool<PromiseConnection>> {
         lease?.release();
         throw this.#asDriverError(error);
       }
-      if (pooled) return this.#hand(pooled, lease);
+      if (pooled?.session.isAlive) return this.#hand(pooled, lease);
       // It died on its way here, which has not cost the caller a query yet.
       lease.discard();
     }

@@ -73,6 +73,17 @@ export const POOL_CASES: Record<string, Case> = {
     assertEquals(pool.pool.stats().leased, 1);
   },
 
+  async "a waiter is spared a connection that is closed on its way to it"(rig) {
+    await using pool = rig.dropIn({ gracefulEnd: true });
+    for (const close of ["destroy", "end"] as const) {
+      const stale = await pool.getConnection();
+      const waiter = idOf(pool);
+      stale.release();
+      await stale[close]();
+      assert(await waiter !== stale.threadId);
+    }
+  },
+
   async "destroy, a graceful end and a kill each free the slot"(rig) {
     await using pool = rig.dropIn({ gracefulEnd: true });
     const first = await pool.getConnection();
