@@ -40,6 +40,8 @@ export interface CoreConnection extends Emitter {
   readonly _fatalError?: unknown;
   readonly _protocolError?: unknown;
   readonly _paused: boolean;
+  /** If set, it emits its death even when a query's callback has been told. */
+  _pool?: boolean;
   _handleFatalError(error: Error): void;
   _notifyError(error: Error): void;
   _addCommandClosedState(command: Command): unknown;

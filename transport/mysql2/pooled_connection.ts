@@ -22,6 +22,7 @@ export class PooledConnection {
     this.#onRelease = onRelease;
     this.#evict = evict;
     this.#wrap = core.promise.bind(core);
+    core._pool = true;
     // It is one object for all holders: Kysely knows a new connection by that.
     Object.assign(core, {
       release: () => this.release(),
@@ -57,6 +58,7 @@ export class PooledConnection {
   }
 
   destroy(): void {
+    this.core._pool = false;
     // A busy one is left for the transport to close, which cancels its query.
     if (!this.session.isBusy) this.core.close();
     this.remove();

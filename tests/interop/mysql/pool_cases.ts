@@ -95,7 +95,9 @@ export const POOL_CASES: Record<string, Case> = {
     assertEquals(pool.pool.stats().created, 4);
   },
 
-  async "a connection's listeners hear of a kill, once"(rig) {
+  async "a connection's listeners hear of a kill once, and not of a destroy"(
+    rig,
+  ) {
     await using pool = rig.dropIn();
     const codes: unknown[] = [];
     pool.on(
@@ -104,8 +106,20 @@ export const POOL_CASES: Record<string, Case> = {
     );
     await rig.admin.query(`KILL ${await idOf(pool)}`);
     await until(() => pool.pool.stats().total === 0);
-    await idOf(pool);
     assertEquals(codes.length, 1);
+
+    await rig.block();
+    for (const isKilled of [true, false]) {
+      const held = await pool.getConnection();
+      const failed = failure(held.query(BLOCKED));
+      await rig.untilBlocked(1);
+      if (isKilled) await rig.admin.query(`KILL ${held.threadId}`);
+      else held.destroy();
+      await failed;
+      await until(() => pool.pool.stats().total === 0);
+      await rig.untilBlocked(0);
+      assertEquals(codes.length, 2);
+    }
   },
 
   async "a callback that destroys its connection is called once"(rig) {
