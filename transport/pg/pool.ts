@@ -291,7 +291,10 @@ export class PgPool<K extends PgClientClass = PgClientClass>
         if (isOver) return;
         isOver = true;
         try {
-          if (error && isStatementError(error as object)) harmless.add(error);
+          // With `rows`, `pg` sends no Sync after an error, and is stuck for good.
+          if (
+            error && !Object(query).rows && isStatementError(error as object)
+          ) harmless.add(error);
           release.call(client, error);
         } finally {
           if (error) harmless.delete(error);

@@ -223,6 +223,14 @@ export const FAULTS: Scenarios = {
     await pool.query("DELETE FROM notes");
   },
 
+  async "a query with a row limit that fails holds up nobody"(rig) {
+    const pool = rig.pool({ max: 1 });
+    const query = { text: "SELECT 1 / 0", rows: 5 };
+    await assert.rejects(pool.query(query), { code: "22012" });
+    assert.equal(pool.totalCount, 0);
+    assert.equal(await ask(pool, "1"), 1);
+  },
+
   "pgTransport: a throw in a transaction commits nothing": (rig) =>
     withPlainPool(rig, async (pool) => {
       await assert.rejects(async () => {
