@@ -3,7 +3,11 @@ import { Backoff } from "../../internal/backoff.ts";
 import { now } from "../../internal/clock.ts";
 import { show } from "../../internal/text.ts";
 import { Timer } from "../../internal/timer.ts";
-import { runtime, type Supervisor } from "../../internal/workerd/mod.ts";
+import {
+  type Owner,
+  runtime,
+  type Supervisor,
+} from "../../internal/workerd/mod.ts";
 import type { Lease } from "../lease.ts";
 import { timedOut } from "../lifecycle.ts";
 
@@ -20,6 +24,12 @@ export interface DiscoveryEvents<K> {
   failed(error: unknown, startedAt: number): void;
 }
 
+interface Call {
+  controller?: AbortController;
+  /** The Worker request that runs it, which alone may be able to abort it. */
+  owner?: Owner;
+}
+
 /** Asks the user's function for the endpoints, one call at a time. */
 export class Discovery<K> {
   /** Rings for the next call, or for the deadline of this one. */
@@ -32,7 +42,7 @@ export class Discovery<K> {
   readonly #supervisor: Supervisor<Lease<unknown>> | undefined;
   readonly #events: DiscoveryEvents<K>;
   readonly #backoff = new Backoff(20, HURRIED_MS);
-  #call: { controller?: AbortController } | undefined;
+  #call: Call | undefined;
   #onEnd: (() => void) | undefined;
   #startedAt = -Infinity;
   #isWanted = false;
@@ -94,7 +104,7 @@ export class Discovery<K> {
 
   #start(time: number): void {
     if (this.#isStopped) return;
-    const call = this.#call = {};
+    const call: Call = this.#call = {};
     this.isOrphaned = false;
     this.#startedAt = time;
     this.timer.cancel();
@@ -108,10 +118,10 @@ export class Discovery<K> {
         if (this.#hasList) this.isOrphaned = true;
         else this.timer.ringBy(now());
       },
-    });
+    }, (owner) => call.owner = owner);
   }
 
-  async #ask(call: { controller?: AbortController }): Promise<void> {
+  async #ask(call: Call): Promise<void> {
     // The user's code must not run in the middle of a change.
     await undefined;
     if (this.#call !== call) return;
@@ -143,10 +153,10 @@ export class Discovery<K> {
   }
 
   #end(reason: unknown): void {
-    const controller = this.#call?.controller;
+    const { controller, owner } = this.#call ?? {};
     this.#call = undefined;
     this.timer.cancel();
-    if (controller) runtime.abort(controller, reason);
+    if (controller) runtime.abort(controller, reason, owner);
   }
 
   #settle(): void {

@@ -102,6 +102,17 @@ test("the first list is sought again when its request dies", async (edge) => {
   assertEquals((await waits)[0], "c");
 });
 
+test("a close aborts a lookup that another request began", async (edge) => {
+  await edge.call("choose", "function");
+  await edge.call("setList", []);
+  const asker = edge.call("linger", "end");
+  await until(async () => (await edge.call("look")).lookups === 1);
+  await edge.call("close", 0);
+  await until(async () => (await edge.call("look")).abortedLookups === 1);
+  await edge.call("raise", "end");
+  await asker;
+});
+
 test("requests get an error while all refuse, and then find where they moved", async (edge) => {
   await edge.call("choose", "function");
   await edge.call("setDown", ["a", "b"]);

@@ -14,11 +14,13 @@ type Options = Partial<BalancedPoolOptions<string, string>>;
 let list = ["a", "b"];
 let down: string[] = [];
 let lookups = 0;
+let abortedLookups = 0;
 /** The flag of each holder that has waited for one. */
 const holds: string[] = [];
 let sockets: BalancedPool<number, Channel<string>>;
 
-async function lookUp(): Promise<string[]> {
+async function lookUp({ signal }: { signal: AbortSignal }): Promise<string[]> {
+  signal.addEventListener("abort", () => void abortedLookups++);
   const isHeld = lookups++ === 0 && list.length === 0;
   await (isHeld ? flags.wait("never") : sleep(30));
   return list;
@@ -68,11 +70,15 @@ export const actions = {
   setUp: (options: Options) => void (pool = poolOf(options)),
   setList: (keys: string[]) => void (list = keys),
   setDown: (keys: string[]) => void (down = keys),
-  look: () => ({ ...pool.stats(), lookups, holds }),
+  look: () => ({ ...pool.stats(), lookups, abortedLookups, holds }),
   states: () =>
     `${pool.endpoints().map(({ key, state }) => `${key} ${state}`)}`,
   warmup: () => pool.warmup(),
-  close: () => pool.close(),
+  close: (graceMs?: number) => pool.close({ graceMs }),
+  /** Asks for a connection, and lives on whatever comes of that. */
+  async linger(flag: string) {
+    await Promise.allSettled([pool.use(() => {}), flags.wait(flag)]);
+  },
   use: (hold?: string | number) =>
     pool.use(async (key) => {
       if (typeof hold === "string") {
