@@ -1,7 +1,7 @@
 import { assert, assertEquals } from "@std/assert";
 import { track } from "../../support/pool_rig.ts";
 import { settle } from "../../support/time.ts";
-import { count, rig } from "./rig.ts";
+import { count, refused, rig } from "./rig.ts";
 
 Deno.test("an overload under maxTotalConnections does not reconnect for each lease", async () => {
   await using r = rig({ maxTotalConnections: 2, strategy: "roundRobin" });
@@ -48,4 +48,22 @@ Deno.test("a failover leaves a silent primary a second after its last lease move
   first.release();
   await r.advance(1000, 10);
   assertEquals(waits.map((wait) => wait.value.endpoint), ["a", "b"]);
+});
+
+Deno.test("when all are down, each endpoint's connects back off, and stop with the callers", async () => {
+  const endpoints = Array.from({ length: 50 }, (_, i) => String(i));
+  await using r = rig({ endpoints, retryConnect: true });
+  for (const key of endpoints) r.server(key).connectError = refused;
+  const counts = () => endpoints.map((key) => r.server(key).connections.length);
+  const caller = new AbortController();
+  track(r.pool.acquire({ signal: caller.signal }));
+  let before = endpoints.map(() => 0);
+  for (const most of [7, 2, 2, 0]) {
+    if (most === 0) caller.abort();
+    await r.advance(1_000, 100);
+    const made = counts().map((count, i) => count - before[i]);
+    assert(made.every((count) => count <= most), `${made}`);
+    assert(most === 0 || !made.includes(0), `${made}`);
+    before = counts();
+  }
 });
