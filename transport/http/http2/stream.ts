@@ -287,6 +287,10 @@ export class Http2Stream
       return this.#endLingering?.();
     }
     if (code === CODE.REFUSED_STREAM && !this.#head) this.#stage = "unsent";
+    // It asks for the request again, so it has not acted on this one.
+    if (code === CODE.HTTP_1_1_REQUIRED && this.#session!.fallsBack) {
+      this.#noteUnsent();
+    }
     this.#break(cause);
   }
 
@@ -310,10 +314,10 @@ export class Http2Stream
 
   #noteUnsent(): void {
     if (this.#head) return;
-    const { connection, wasIdle } = this.#session!;
+    const { connection, wasIdle, fallsBack } = this.#session!;
     // After the end of a connection that worked, a new one should do.
     const hasWorked = connection.hasServed || (wasIdle && !this.#state);
-    this.#stage = hasWorked ? "refused" : "unsent";
+    this.#stage = hasWorked || fallsBack ? "refused" : "unsent";
   }
 
   /** What has arrived is passed on first, however the reads were split. */
