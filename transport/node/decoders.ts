@@ -2,6 +2,7 @@ import type { Transform } from "node:stream";
 import zlib from "node:zlib";
 import type { Decoder, Decoders } from "../http/http1/decode.ts";
 import { DecoderInput } from "./decoder_input.ts";
+import { checkBlocks, startsFrame } from "./zstd_layout.ts";
 
 /** Fewer, larger pieces, since each is a round trip to another thread. */
 const OPTIONS = { chunkSize: 64 * 1024 };
@@ -72,14 +73,14 @@ async function skipGzipHeader(input: DecoderInput): Promise<void> {
 
 /** RFC 8878, 3.1. Deno and Node stop after each frame, of data or one to skip. */
 async function* unzstd(
-  chunks: AsyncIterator<Uint8Array>,
+  chunks: AsyncIterable<Uint8Array>,
 ): AsyncIterable<Uint8Array> {
-  const input = new DecoderInput(chunks);
+  const input = new DecoderInput(checkBlocks(chunks));
   for (;;) {
     const stream = createZstdDecompress!(OPTIONS);
     yield* inflate(stream, input);
     const [next = 0] = await input.peek();
-    if (stream.bytesWritten === 0 || (next !== 0x28 && next >> 4 !== 5)) return;
+    if (stream.bytesWritten === 0 || !startsFrame(next)) return;
   }
 }
 

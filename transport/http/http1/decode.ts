@@ -12,7 +12,8 @@ type Chunks = AsyncIterableIterator<Uint8Array>;
 /**
  * Undoes one coding, and decodes no further ahead than a bounded buffer. As in
  * `fetch`, input that stops early is no error: some servers never finish a coding,
- * and it is the framing that shows whether a body is whole.
+ * and it is the framing that shows whether a body is whole. Only zstd that stops
+ * within a block is one, since none of that block can be read.
  */
 export type Decoder = (input: Chunks) => AsyncIterable<Uint8Array>;
 

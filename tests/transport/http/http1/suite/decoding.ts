@@ -34,6 +34,8 @@ const CODINGS: Record<string, [header: string, Encode]> = {
 
 const { zstdCompressSync: zstd } = zlib as { zstdCompressSync?: Encode };
 if (zstd) CODINGS.zstd = ["zstd", zstd];
+/** ZSTD_e_flush, which ends a block and not the frame. */
+const ZSTD_UNFINISHED = { finishFlush: 1 };
 
 function pack(encode: Encode, text: string): string {
   return encode(Buffer.from(text, "latin1")).toString("latin1");
@@ -107,7 +109,10 @@ export function decodingTests({ test, rig }: Suite): void {
 
     test(`${name}: an unfinished coding in whole framing gives what it holds`, async () => {
       const long = TEXT.repeat(3);
-      const sent = reply(pack(encode, long).slice(0, -1), field);
+      const packed = name === "zstd"
+        ? pack((bytes) => encode(bytes, ZSTD_UNFINISHED), long)
+        : pack(encode, long).slice(0, -1);
+      const sent = reply(packed, field);
       await using r = await rig({ script: (peer) => peer.answer(sent) });
       const text = await r.text();
       assert(text.length > TEXT.length && long.startsWith(text));
@@ -172,6 +177,49 @@ export function decodingTests({ test, rig }: Suite): void {
       }
     }
   });
+
+  if (zstd) {
+    test("zstd that stops within a header or a block is an error", async () => {
+      await using r = await rig();
+      const short = pack(zstd, "hello, ".repeat(20));
+      const long = pack(zstd, TEXT.repeat(3));
+      const skipped = "\x50\x2a\x4d\x18\x02\0\0\0xx";
+      const cuts = [long.slice(0, -1), short + skipped.slice(0, -1)];
+      for (let end = 1; end < short.length; end++) {
+        cuts.push(short.slice(0, end), short + skipped + short.slice(0, end));
+      }
+      for (const [index, cut] of cuts.entries()) {
+        const text = r.text();
+        await (await r.server.peer(index))
+          .answer(reply(cut, "content-encoding: zstd", "connection: close"));
+        await refusal(text, "cut short");
+      }
+    });
+
+    test("zstd is whole with each kind of header and block, and without its checksum", async () => {
+      await using r = await rig();
+      const magic = "\x28\xb5\x2f\xfd";
+      // Two bytes as they are, and then one that is repeated three times.
+      const blocks = "\x10\0\0ab\x1b\0\0c";
+      const frames = [
+        "\0\0",
+        "\x20\x05",
+        "\x21\0\x05",
+        "\x82\0\0\0\x05\0\0\0",
+        "\xe3\0\0\0\0\x05\0\0\0\0\0\0\0",
+      ].map((header) => magic + header + blocks).join("");
+      const checksumFlag = { params: { 201: 1 } };
+      const summed = pack(
+        (bytes) => zstd(bytes, checksumFlag),
+        "d".repeat(300),
+      );
+      const text = r.text();
+      const pieces = [...frames, summed, summed.slice(0, -4), ""];
+      await (await r.server.peer())
+        .answer(chunkedHead("zstd") + pieces.map(chunk).join(""));
+      assertEquals(await text, "abccc".repeat(5) + "d".repeat(600));
+    });
+  }
 
   test("a wrong checksum is an error", async () => {
     const packed = pack(zlib.gzipSync, TEXT);
