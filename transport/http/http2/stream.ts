@@ -4,6 +4,7 @@ import { ConnectionClosedError } from "../../net/errors.ts";
 import { asText, type Field } from "../fields/field.ts";
 import { codingsOf, toParts } from "../fields/parts.ts";
 import { type Outgoing, toFields, toOutgoing } from "../fields/request.ts";
+import { checkRequestSize } from "../fields/request_size.ts";
 import type { ResponseHead } from "../fields/response.ts";
 import { canDecode, decode } from "../http1/decode.ts";
 import { networkError } from "../request.ts";
@@ -117,7 +118,7 @@ export class Http2Stream
       !(ArrayBuffer.isView(content.data) && content.length === 0);
     const { connection } = this.#session!;
     try {
-      connection.checkSize(this.#fields!);
+      checkRequestSize(this.#fields!, connection.maxListSize);
       // It throws if another request has taken its stream meanwhile.
       if (hasBody) this.#upload = new Upload(content, expectsContinue, this);
     } catch (cause) {

@@ -47,6 +47,8 @@ export class Http3Session {
   readonly ready: Promise<void>;
   /** Whether it has brought a response, so that after its end a new one should do. */
   hasServed = false;
+  /** The server's limit on a request's fields. Unset until its SETTINGS. */
+  maxListSize: number | undefined;
   readonly #quic: QuicConnection;
   readonly #owner: SessionOwner;
   readonly #queue: StreamQueue<SessionStream>;
@@ -186,14 +188,14 @@ export class Http3Session {
 
   /** It ends only by throwing, when the connection does. */
   async #run(): Promise<void> {
-    let hasSettings = false;
     const control = new Control({
-      onSettings: () => hasSettings = true,
+      onSettings: (maxListSize) => this.maxListSize = maxListSize,
       onGoAway: (id) => this.#onGoAway(id),
     });
     // After the whole read, which may have a GOAWAY right behind the SETTINGS.
     const onRead = () => {
-      if (!hasSettings || !this.#opening || this.#hasEnded) return;
+      if (this.maxListSize === undefined) return;
+      if (!this.#opening || this.#hasEnded) return;
       this.#usedAt = now();
       this.#opening.resolve();
       this.#opening = undefined;

@@ -5,6 +5,7 @@ import { ConnectionClosedError } from "../../net/errors.ts";
 import type { Field } from "../fields/field.ts";
 import { codingsOf, toParts } from "../fields/parts.ts";
 import { type Outgoing, toFields, toOutgoing } from "../fields/request.ts";
+import { checkRequestSize } from "../fields/request_size.ts";
 import type { ResponseHead } from "../fields/response.ts";
 import { Trailers } from "../fields/trailers.ts";
 import { canDecode, decode } from "../http1/decode.ts";
@@ -75,6 +76,11 @@ export class Http3Stream implements HttpStream, SessionStream, ResponseEvents {
     this.#outgoing = toOutgoing(request, this.#session.settings);
     this.#fields = toFields(request, this.#outgoing, "https");
     this.#listener = listener;
+    try {
+      checkRequestSize(this.#fields, this.#session.maxListSize!);
+    } catch (cause) {
+      return this.#break(cause);
+    }
     this.#session.submit(this, request.method);
   }
 

@@ -1,7 +1,6 @@
 import { ChurnMap } from "../../../../internal/churn_map.ts";
 import { showError } from "../../../../internal/text.ts";
-import { FrameError } from "../../../codec/codec.ts";
-import { type Field, sizeOf } from "../../fields/field.ts";
+import type { Field } from "../../fields/field.ts";
 import { CODE, codeOf, Violation } from "./errors.ts";
 import { FloodGuard } from "./flood_guard.ts";
 import { type FrameListener, FrameReader } from "./frame_reader.ts";
@@ -53,6 +52,8 @@ export class Connection implements FrameListener {
   readonly streams: ChurnMap<number, StreamState> = new ChurnMap();
   /** The server's limit on them; unset until its first SETTINGS. */
   maxStreams: number | undefined;
+  /** Its limit on a request's fields. */
+  maxListSize = Infinity;
   /** The id of the last that was opened. */
   lastId = -1;
   /** Set once the server has sent GOAWAY. */
@@ -75,8 +76,6 @@ export class Connection implements FrameListener {
   #sendWindow = DEFAULT_WINDOW;
   /** The window for sending that a new stream has. */
   #firstSendWindow = DEFAULT_WINDOW;
-  /** The server's limit on a request's fields. */
-  #maxListSize = Infinity;
   /** The first id of a caller's request. */
   readonly #firstId: number;
 
@@ -112,21 +111,6 @@ export class Connection implements FrameListener {
   receive(bytes: Uint8Array, time: number): number {
     this.#guard.setTime(time);
     return this.#reader.read(bytes);
-  }
-
-  /**
-   * A server may end the whole connection over one request that is too large.
-   * @throws {FrameError} If it has said that it takes less.
-   */
-  checkSize(fields: readonly Field[]): void {
-    if (this.#maxListSize === Infinity) return;
-    let size = 0;
-    for (const field of fields) size += sizeOf(field);
-    if (size <= this.#maxListSize) return;
-    throw new FrameError(
-      `its URL and headers count as ${size} bytes, and the server takes at ` +
-        `most ${this.#maxListSize}`,
-    );
   }
 
   /** Starts a request. Its first field is its method. */
@@ -327,7 +311,7 @@ export class Connection implements FrameListener {
         return;
       }
       case SETTING.MAX_HEADER_LIST_SIZE:
-        this.#maxListSize = value;
+        this.maxListSize = value;
         return;
       case SETTING.MAX_FRAME_SIZE:
         if (value < MIN_FRAME_SIZE || value > MAX_FRAME_SIZE) {

@@ -9,6 +9,7 @@ import {
   CANCEL_PUSH,
   checkSkippable,
   GOAWAY,
+  MAX_FIELD_SECTION_SIZE,
   SETTINGS,
   STREAM_TYPE,
   unwantedPush,
@@ -25,8 +26,8 @@ const SET_CAPACITY_TO_ZERO = 0x20;
 const STREAM_CANCELLATION = 0x40;
 
 export interface ControlEvents {
-  /** None of them matters to a client that uses no dynamic table or extension. */
-  onSettings(): void;
+  /** No other matters to a client that uses no dynamic table or extension. */
+  onSettings(maxListSize: number): void;
   /** No request on stream `id` or a later one will be processed. */
   onGoAway(id: number): void;
 }
@@ -144,7 +145,10 @@ export class Control implements FrameListener {
       );
     }
     this.#hasSettings = true;
-    this.#events.onSettings();
+    const at = values.findIndex((id, i) =>
+      i % 2 === 0 && id === MAX_FIELD_SECTION_SIZE
+    );
+    this.#events.onSettings(at < 0 ? Infinity : values[at + 1]!);
   }
 
   #readGoAway(values: number[]): void {

@@ -18,7 +18,7 @@ const CONTINUATION = 9;
 /** What a one-way stream begins with. */
 export const STREAM_TYPE = { control: 0, push: 1, encoder: 2, decoder: 3 };
 
-const MAX_FIELD_SECTION_SIZE = 6;
+export const MAX_FIELD_SECTION_SIZE = 6;
 
 const payload = new Output();
 

@@ -84,6 +84,17 @@ Deno.test("a breach of the protocol closes the connection with its code", async 
   }
 });
 
+Deno.test("headers over the server's limit fail their request alone, unsent", async () => {
+  await using r = rig({
+    server: { greeting: [0, ...f.settings(1, 6, 6, 1_000)] },
+    client: { retryConnect: true, responseTimeoutMs: 5_000 },
+  });
+  const call = r.text("/big", { headers: { a: "x".repeat(1_000) } });
+  await assertFails(call, "the server takes at most 1000");
+  await r.assertServes();
+  assertEquals((await r.peer()).visits.map(({ id }) => id), [0]);
+});
+
 Deno.test("a bad start of the control stream fails the connect", async () => {
   const greetings: [string, f.Bytes][] = [
     ["H3_MISSING_SETTINGS", f.goAway(0)],
