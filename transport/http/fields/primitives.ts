@@ -5,8 +5,8 @@ import { FrameError } from "../../codec/codec.ts";
 import { decodeHuffman, encodeHuffman, huffmanLength } from "./huffman.ts";
 import type { Output } from "./output.ts";
 
-/** After its first byte. It is enough for 32 bits, and no table or string needs more. */
-const MAX_INTEGER_BYTES = 5;
+/** After its first byte. RFC 9204, 4.1.1 asks for 62 bits. No value that is used is rounded. */
+const MAX_INTEGER_BYTES = 9;
 /** Far below the most arguments that a call takes. */
 const MAX_ARGUMENTS = 4096;
 

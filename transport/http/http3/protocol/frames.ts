@@ -19,6 +19,8 @@ const CONTINUATION = 9;
 export const STREAM_TYPE = { control: 0, push: 1, encoder: 2, decoder: 3 };
 
 export const MAX_FIELD_SECTION_SIZE = 6;
+/** It means nothing, and keeps servers able to pass over new settings: 7.2.4.1. */
+const RESERVED_SETTING = 0x21;
 
 const payload = new Output();
 
@@ -54,6 +56,8 @@ export function writeHeaders(output: Output, fields: readonly Field[]): void {
 
 /** The start of the control stream. With no QPACK setting, there is no dynamic table. */
 export function controlPreface(maxHeaderListSize: number): Uint8Array {
+  writeVarint(payload, RESERVED_SETTING);
+  writeVarint(payload, 0);
   if (Number.isSafeInteger(maxHeaderListSize)) {
     writeVarint(payload, MAX_FIELD_SECTION_SIZE);
     writeVarint(payload, maxHeaderListSize);

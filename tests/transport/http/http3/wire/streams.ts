@@ -24,7 +24,7 @@ Deno.test("a request has its pseudo-headers, and none that only HTTP/1 has", asy
   const control = await peer.conn.incomingUnidirectionalStreams.getReader()
     .read();
   const { value } = await control.value!.getReader().read();
-  assertEquals([...value!], [0, 4, 3, 6, 0x43, 0xe8]);
+  assertEquals([...value!], [0, 4, 5, 0x21, 0, 6, 0x43, 0xe8]);
 });
 
 Deno.test("requests share a connection, and are answered in any order", async () => {
@@ -72,6 +72,15 @@ Deno.test("interim responses and unknown frames and streams are passed over, and
   assertEquals(await response.text(), "ab");
   assertEquals([...await trailersOf(response)], [["grpc-status", "0"]]);
   await r.assertServes();
+});
+
+Deno.test("a header block may have any Base, up to 62 bits", async () => {
+  await using r = rig();
+  const call = r.fetch();
+  const base = [0x7f, ...Array(8).fill(0x80), 0x3f];
+  const status200 = 0xd9;
+  await (await r.next()).end(f.frame(f.HEADERS, [0, ...base, status200]));
+  assertEquals(await (await call).text(), "");
 });
 
 Deno.test("a body where none may be is cut off", async () => {
