@@ -71,8 +71,8 @@ export class Attempt implements AttemptWatcher {
 
   leased(connection: HttpConnection): void {
     this.#hasSlot = true;
-    if (!this.#span) return;
     this.#timeline = this.#timelines.ofConnection.get(connection);
+    if (!this.#span) return;
     this.#timeline?.attach(this.#span);
     this.#span.noteStep("wait", this.#elapsedMs);
   }
@@ -128,6 +128,8 @@ export class Attempt implements AttemptWatcher {
     const status = this.#status;
     const cause = this.#failureType();
     const outcome: Attributes = {};
+    const version = this.#timeline?.version;
+    if (version) outcome["network.protocol.version"] = version;
     if (status) outcome["http.response.status_code"] = status;
     if (cause) outcome["error.type"] = cause;
     else if (status && status >= 400) outcome["error.type"] = String(status);

@@ -9,6 +9,8 @@ import { type AttemptSpan, nextSequence } from "./attempt_span.ts";
  * attempt gets the socket first.
  */
 export class ConnectTimeline {
+  /** Of the HTTP that is spoken on it. */
+  version: "1.1" | "2" | "3" = "1.1";
   /** Set while an attempt holds the slot, which a retry gives a new socket. */
   #holder: AttemptSpan | undefined;
   #steps: { name: string; durationMs: number; end: Date; sequence: number }[] =

@@ -1,7 +1,8 @@
 import { checkTransport } from "../pool/transport.ts";
 import { serverOf } from "../transport/net/address.ts";
 import type { ChannelProbe } from "../transport/net/observer.ts";
-import type { HttpProbe, WatchedContext } from "../transport/http/probe.ts";
+import type { NegotiatingContext } from "../transport/http/http2/transport.ts";
+import type { HttpProbe } from "../transport/http/probe.ts";
 import { Attempt, type AttemptSettings } from "./attempt.ts";
 import { ConnectTimeline, ConnectTimelines } from "./connect_timeline.ts";
 
@@ -24,11 +25,13 @@ export function httpProbe(
         async connect(context) {
           let timeline: ConnectTimeline | undefined;
           let isOpen = false;
-          const watched: WatchedContext = {
+          const watched: NegotiatingContext = {
             ...context,
+            speaksHttp2: () => timeline && (timeline.version = "2"),
             watchSocket(differs) {
               const measure = watchChannel({ ...peer, ...differs });
               const own = timeline ??= new ConnectTimeline();
+              if (differs?.transport === "quic") own.version = "3";
               return (event) => {
                 own.note(event);
                 if (!isOpen) timelines.progress(origin, own);

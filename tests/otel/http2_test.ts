@@ -1,5 +1,6 @@
 import { assertEquals } from "@std/assert";
-import { http2 } from "../../transport/deno/mod.ts";
+import { fetchTransport } from "../../mod.ts";
+import { http1, http2 } from "../../transport/deno/mod.ts";
 import { startHttpServer } from "../support/http_server.ts";
 import { failure } from "../transport/http/suite/rig.ts";
 import { outcome, startClient, steps } from "./rig.ts";
@@ -36,4 +37,29 @@ Deno.test("http2: each stream has its own span and trace, and their socket count
     server.visits.map(({ headers }) => `${headers.traceparent}`.split("-")[2]),
     spans.map((span) => span.spanContext().spanId),
   );
+});
+
+Deno.test("network.protocol.version is what the connection speaks, if that can be seen", async () => {
+  for (
+    const [transport, version] of [
+      [http2({ h2c: true }), "2"],
+      [http2(), "1.1"],
+      [http1(), "1.1"],
+      [fetchTransport(), undefined],
+    ] as const
+  ) {
+    await using server = await startHttpServer(
+      (visit) => visit.reply(200),
+      version === "2" ? {} : undefined,
+    );
+    await using r = await startClient({ transport, baseUrl: server.url });
+    await r.text("/");
+    const [[series]] = (await r.collect())
+      .counts("http.client.request.duration");
+    assertEquals(
+      [r.spans()[0].attributes, series]
+        .map((each) => each["network.protocol.version"]),
+      [version, version],
+    );
+  }
 });

@@ -24,6 +24,7 @@ onBothTransports(
       "url.scheme": "http",
       "http.request.method": "POST",
       "http.response.status_code": 201,
+      ...hasSockets && { "network.protocol.version": "1.1" },
     };
     assertEquals(report.counts(DURATION), [[attributes, 1]]);
     const { sum, buckets } = report.points(DURATION)[0].value as Histogram;

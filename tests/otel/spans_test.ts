@@ -37,8 +37,11 @@ onBothTransports(
       "http.request.method": "GET",
       "url.full": `${r.server.url}/a/b`,
       "http.response.status_code": 200,
-      ...hasSockets &&
-        { "network.peer.address": "127.0.0.1", "network.peer.port": r.port },
+      ...hasSockets && {
+        "network.peer.address": "127.0.0.1",
+        "network.peer.port": r.port,
+        "network.protocol.version": "1.1",
+      },
     });
     assert(Number(wait) > 0);
     assertEquals(typeof connect, hasSockets ? "number" : "undefined");

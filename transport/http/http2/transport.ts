@@ -79,6 +79,11 @@ export function http2Transport<P extends Socket, S extends Socket>(
   return Object.assign(transport, { opensSockets: true });
 }
 
+/** `watchSocket` comes before the version is known, so `otel/` is told apart. */
+export interface NegotiatingContext extends WatchedContext {
+  speaksHttp2?(): void;
+}
+
 interface Plan {
   readonly upgrades: boolean;
   /** The most streams on a connection, whatever the server and the pool allow. */
@@ -112,7 +117,7 @@ class Negotiation {
     return await socketTransport(this.#plan.fallback()).connect(context);
   }
 
-  async #negotiate(context: WatchedContext): Promise<SocketConnection> {
+  async #negotiate(context: NegotiatingContext): Promise<SocketConnection> {
     const plan = this.#plan;
     const owner: SlotOwner = {
       evict: context.evict,
@@ -131,6 +136,7 @@ class Negotiation {
     if (session instanceof Http1Session) {
       return http1Connection(session, this.#settings, context, plan.fallback);
     }
+    context.speaksHttp2?.();
     const scheme = this.#origin.isSecure ? "https" : "http";
     const slot = new Http2Slot(session, scheme, owner);
     return { ...fromStreams((each) => new Http2Stream(slot, each)), slot };

@@ -199,11 +199,12 @@ Deno.test("the upload of a program that crashes does not look whole", async () =
   assertEquals(await ending, "cut");
 });
 
-Deno.test("telemetry reports a connection as quic", async () => {
+Deno.test("telemetry reports a connection as quic, and its version", async () => {
   using sdk = startSdk();
   await using r = rig({ client: { telemetry: sdk.telemetry } });
   await r.assertServes();
   const counts = (await sdk.collect())
     .counts("leasepool.channel.connect.duration");
   assertEquals(counts.map(([each]) => each["network.transport"]), ["quic"]);
+  assertEquals(sdk.spans()[0].attributes["network.protocol.version"], "3");
 });
