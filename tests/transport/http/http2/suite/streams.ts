@@ -181,6 +181,18 @@ export function streamTests({ test, rig }: Suite): void {
     assertEquals(await peer.reset(), [3, f.CANCEL]);
   });
 
+  test("a header that is malformed, but harmless, is read", async () => {
+    await using r = await rig();
+    const call = r.fetch();
+    const peer = await r.peer();
+    await peer.request();
+    await peer.write(f.head(1, { a: " b\t", c: "d\x01e", te: "gzip" }, true));
+    assertEquals(
+      [...(await call).headers],
+      [["a", "b"], ["c", "d\x01e"], ["te", "gzip"]],
+    );
+  });
+
   test("PING keeps a live connection, and finds a dead one", async () => {
     await using r = await rig({
       transport: { pingIntervalMs: 10, pingTimeoutMs: 700 },
