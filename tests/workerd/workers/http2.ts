@@ -7,7 +7,8 @@ const client = (connectTimeoutMs?: number) =>
     connectTimeoutMs,
     maxConnections: 4,
     retry: false,
-    transport: http2({ h2c: true }),
+    // With `tls`, a socket that asked for ALPN would be refused.
+    transport: http2({ h2c: true, tls: {} }),
   });
 
 const http = client();
