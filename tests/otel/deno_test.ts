@@ -91,6 +91,10 @@ Deno.test("Deno's built-in exporter gets the spans and the metrics", async () =>
   )!;
   assertEquals(fetched, header(runtimes));
 
-  const [point] = metric("http.client.request.duration")!.histogram!.dataPoints;
-  assertEquals([Number(point.count), point.explicitBounds[0]], [2, 0.005]);
+  // Only `http1` has a version, so each transport has its own series.
+  const { dataPoints } = metric("http.client.request.duration")!.histogram!;
+  assertEquals(
+    dataPoints.map((point) => [Number(point.count), point.explicitBounds[0]]),
+    [[1, 0.005], [1, 0.005]],
+  );
 });

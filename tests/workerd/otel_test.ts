@@ -29,6 +29,8 @@ test("telemetry at module scope follows a slot from one request to another", asy
       hasConnect: index >= 2,
     })),
   );
-  assertEquals(await edge.call("metric", "http.client.request.duration"), [4]);
+  // Only `http1` has a version, so each transport has its own series.
+  const counts = await edge.call("metric", "http.client.request.duration");
+  assertEquals(counts, [2, 2]);
   assertEquals(await active(), 0);
 });
