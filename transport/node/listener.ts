@@ -11,6 +11,7 @@ import { showError } from "../../internal/text.ts";
 import type { Address } from "../net/address.ts";
 import type { Incoming, Listen } from "../tcp/listener.ts";
 import type { ServeTlsOptions } from "../tcp/server_options.ts";
+import { IS_DENO } from "./runtime.ts";
 import { NodeSocket } from "./socket.ts";
 import { forTls } from "./tls_carrier.ts";
 
@@ -37,7 +38,7 @@ export const listen: Listen = async (address, tls, events) => {
     );
   });
   server.on("error", events.failed);
-  if ("Deno" in globalThis && "port" in address) keepAccepting(server);
+  if (IS_DENO && "port" in address) keepAccepting(server);
   const bound = server.address() as AddressInfo;
   return {
     address: "path" in address

@@ -10,6 +10,7 @@ import { openOrClose } from "../net/socket.ts";
 import type { TlsSettings } from "../net/tls_rules.ts";
 import { lookup } from "./dns/lookup.ts";
 import { deferWriteErrors } from "./write_errors.ts";
+import { withLentInput } from "./lent_input.ts";
 import { NodeSocket } from "./socket.ts";
 import { carrierOf, forTls } from "./tls_carrier.ts";
 
@@ -26,12 +27,10 @@ async function connect(
 ): Promise<NodeSocket> {
   const { hostname, port, keepAlive } = target;
   const host = withoutBrackets(hostname);
-  const stream = net.connect({
-    host,
-    port,
-    allowHalfOpen: true,
-    ...bindingOf(target),
-  });
+  const options = { host, port, allowHalfOpen: true, ...bindingOf(target) };
+  const stream = withLentInput((input) =>
+    net.connect({ ...options, ...input })
+  );
   await whenReady(stream, "connect", signal);
   stream.setNoDelay(true);
   if (keepAlive) stream.setKeepAlive(true);

@@ -1,6 +1,7 @@
 import type net from "node:net";
 import type { Address } from "../net/address.ts";
 import type { Socket } from "../net/socket.ts";
+import { toKeep } from "./lent_input.ts";
 import { NEEDS_CARRIER } from "./tls_carrier.ts";
 import { addBusy, batchWrite } from "./write_batch.ts";
 
@@ -134,7 +135,14 @@ export class NodeSocket implements Socket {
 
   readonly #onData = (chunk: Uint8Array): void => {
     if (this.#failure || chunk.length === 0) return;
-    this.#unread.push(chunk);
+    // A read is under way only while nothing is unread.
+    const reading = this.#reading;
+    if (reading && chunk.length <= reading.buffer.length) {
+      this.#reading = undefined;
+      reading.buffer.set(chunk);
+      return reading.resolve(chunk.length);
+    }
+    this.#unread.push(toKeep(chunk));
     this.#unreadBytes += chunk.length;
     this.#deliver();
     if (this.#unreadBytes < READ_AHEAD_BYTES) return;

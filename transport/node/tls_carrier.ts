@@ -1,12 +1,13 @@
 import type net from "node:net";
 import { Duplex } from "node:stream";
+import { IS_DENO } from "./runtime.ts";
 
 /**
  * Given a socket itself, Deno 2.9's TLS goes on reading it while paused, can
  * lose the end of the input, and takes a reset for that end. So there it gets a
  * plain stream, and `NodeSocket` pauses and watches the socket beneath.
  */
-export const NEEDS_CARRIER = "Deno" in globalThis;
+export const NEEDS_CARRIER = IS_DENO;
 
 const carriers = new WeakMap<net.Socket, net.Socket>();
 

@@ -59,6 +59,21 @@ export function flowTests({ tcp, test }: Suite): void {
     assertEquals(await reply, "LAST");
   });
 
+  test("input that waits unread is not mixed with another socket's", async () => {
+    await using r = rig(tcp, lengthPrefixed(), echo, { maxConnections: 4 });
+    const leases = await Promise.all([1, 2, 3, 4].map(() => r.pool.acquire()));
+    // More than a first read takes, so the rest lies in the socket meanwhile.
+    const sent = leases.flatMap((
+      _,
+      i,
+    ) => [pattern(300_000, i), pattern(300_000, i + 4)]);
+    const channelOf = (i: number) => leases[i >> 1]!.connection;
+    await Promise.all(sent.map((message, i) => channelOf(i).send(message)));
+    for (const [i, message] of sent.entries()) {
+      assertSameBytes(await channelOf(i).receive(), message);
+    }
+  });
+
   test("large requests in both directions at once do not deadlock", async () => {
     await using r = rig(tcp, lengthPrefixed(), echo);
     const { lease, channel } = await r.open();
