@@ -27,7 +27,7 @@ export function toContent(body: unknown): Content {
   if (body instanceof FormData) return ofForm(body);
   if (isBlob(body)) {
     const { data } = toContent(body.stream());
-    return { data, length: body.size, type: body.type };
+    return { data, length: body.size, type: `${body.type ?? ""}`.trim() };
   }
   const {
     [Symbol.asyncIterator]: iterate = Object(body)[Symbol.iterator],

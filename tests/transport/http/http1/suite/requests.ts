@@ -226,7 +226,12 @@ export function requestTests({ test, rig }: Suite): void {
     async function* stream() {
       yield bytes;
     }
-    const blob = { [Symbol.toStringTag]: "Blob", size: 2, type: "a/b", stream };
+    const blob = {
+      [Symbol.toStringTag]: "Blob",
+      size: 2,
+      type: " a/b ",
+      stream,
+    };
     for (const body of [bytes, bytes.buffer, stream(), blob]) {
       assertEquals(await r.text("/", post(body)), "/ab");
     }
