@@ -46,6 +46,15 @@ const PASSED_ON = [
   "referrerPolicy",
 ];
 export const TOKEN = /^[\w!#$%&'*+.^`|~-]+$/;
+/** These need no further look. */
+const USUAL_METHODS = new Set([
+  "DELETE",
+  "GET",
+  "HEAD",
+  "OPTIONS",
+  "POST",
+  "PUT",
+]);
 const FORBIDDEN = /^(connect|trace|track)$/i;
 /** The methods that `fetch` takes in any letter case. */
 const CASELESS = /^(delete|get|head|options|post|put)$/i;
@@ -109,7 +118,9 @@ export function readArguments(
 
   const request: HttpRequest = {
     url: toUrl(given?.url ?? input as string | URL, defaults.baseUrl),
-    method: CASELESS.test(method) ? method.toUpperCase() : method,
+    method: !USUAL_METHODS.has(method) && CASELESS.test(method)
+      ? method.toUpperCase()
+      : method,
     headers: toHeaders(headers),
     body: snapshot(body),
     init: source ? { ...passedOn(source), ...init } : init,
@@ -167,7 +178,10 @@ export function checkUnsent(request: HttpRequest, usesFetch: boolean): void {
 }
 
 function checkMethodAndBody({ method, body }: HttpRequest): void {
-  if (!TOKEN.test(method) || FORBIDDEN.test(method)) {
+  if (
+    !USUAL_METHODS.has(method) &&
+    (!TOKEN.test(method) || FORBIDDEN.test(method))
+  ) {
     throw new TypeError(
       `Cannot fetch: ${show(method)} is no method that fetch allows`,
     );

@@ -7,6 +7,11 @@ const STATUS_LINE =
 /** Parsers differ on whether these end a line. The RFCs allow a space in their place. */
 const UNCLEAR = /\0|\r(?!\n)/;
 const FRAMING = /^(content-length|transfer-encoding)$/;
+/** By character code. It is quicker than a match for each name. */
+const IS_TOKEN = /* @__PURE__ */ Uint8Array.from(
+  { length: 256 },
+  (_, code) => Number(TOKEN.test(String.fromCharCode(code))),
+);
 
 /** A name in lower case, and a value with one character for each byte. */
 export type Field = [name: string, value: string];
@@ -58,16 +63,15 @@ function readLines(text: string, at: number, fields: Field[]): boolean {
   let last: Field | undefined;
   let isInDoubt = false;
   for (let end; (end = text.indexOf("\n", at)) >= 0; at = end + 1) {
-    const line = trimmed(text, at, end);
-    if (line === "") continue;
-    if (!isBlank(text.charCodeAt(at))) {
-      last = toField(line);
-      if (last) {
-        fields.push(last);
-        // With a space before its colon, a proxy may have framed the body without it.
-        isInDoubt ||= line[last[0].length] !== ":" && FRAMING.test(last[0]);
-      }
-    } else if (last) last[1] += last[1] === "" ? line : ` ${line}`;
+    if (at === end || isBlank(text.charCodeAt(at))) {
+      const line = trimmed(text, at, end);
+      if (line === "") continue;
+      if (last) last[1] += last[1] === "" ? line : ` ${line}`;
+    } else if ((last = toField(text, at, end))) {
+      fields.push(last);
+      // With a space before its colon, a proxy may have framed the body without it.
+      isInDoubt ||= text[at + last[0].length] !== ":" && FRAMING.test(last[0]);
+    }
     isInDoubt ||= !last;
   }
   return isInDoubt;
@@ -81,12 +85,14 @@ export function itemsOf(value: string): string[] {
     .filter((item) => item !== "");
 }
 
-function toField(line: string): Field | undefined {
-  const colon = line.indexOf(":");
-  if (colon < 0) return undefined;
-  const name = trimmed(line, 0, colon).toLowerCase();
-  return TOKEN.test(name)
-    ? [name, trimmed(line, colon + 1, line.length)]
+/** The line feed at `end` stops both scans. */
+function toField(text: string, start: number, end: number): Field | undefined {
+  let at = start;
+  while (IS_TOKEN[text.charCodeAt(at)]) at++;
+  const name = text.slice(start, at).toLowerCase();
+  while (isBlank(text.charCodeAt(at))) at++;
+  return name !== "" && text[at] === ":"
+    ? [name, trimmed(text, at + 1, end)]
     : undefined;
 }
 

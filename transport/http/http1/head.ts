@@ -92,8 +92,10 @@ function toFraming(
   size: Size | undefined,
   transfers: readonly string[],
 ): Head["framing"] {
-  if (transfers.at(-1) === "chunked") return "chunked";
-  if (transfers.some((coding) => coding !== "identity")) return "untilClose";
+  if (transfers.length > 0) {
+    if (transfers.at(-1) === "chunked") return "chunked";
+    if (transfers.some((coding) => coding !== "identity")) return "untilClose";
+  }
   // Either choice could give the caller a wrong body as a whole one.
   if (size === "conflicting") {
     throw malformed("has conflicting Content-Length values");
@@ -121,7 +123,7 @@ function toCodings(
 ): readonly string[] {
   let end = transfers.length;
   // Servers that say it twice have done it once.
-  while (transfers[end - 1] === "chunked") end--;
+  while (end > 0 && transfers[end - 1] === "chunked") end--;
   if (encoding === undefined && end === 0) return NONE;
   return [...itemsOf(encoding ?? ""), ...transfers.slice(0, end)]
     .filter((coding) => coding !== "identity");

@@ -34,11 +34,10 @@ class PooledResponse extends NativeResponse {
     super(body, {
       status: status >= 200 && status <= 599 ? status : 502,
       statusText: /^[ -~]*$/.test(statusText) ? statusText : "",
-      headers: Array.isArray(headers) ? undefined : headers as Headers,
     });
     this.#metadata = metadata;
     // On Deno this takes a seventh of the time that the constructor does.
-    if (Array.isArray(headers)) appendFields(this.headers, headers);
+    appendFields(this.headers, headers);
   }
 
   override clone(): Response {
@@ -111,26 +110,27 @@ export function toResponse(
   redirected: boolean,
 ): Response {
   const metadata = { url, redirected, type, status, statusText, trailers };
-  try {
-    return new PooledResponse(body, headers, metadata);
-  } catch {
-    return new PooledResponse(body, [...headers], metadata);
-  }
+  return new PooledResponse(body, headers, metadata);
 }
 
 export function appendFields(
   to: Headers,
   fields: ResponseHead["headers"],
 ): Headers {
-  for (const field of fields) {
-    try {
-      to.append(field[0], field[1]);
-    } catch (error) {
-      // Node 20 lets in names with a space, which `Headers` can neither set nor get.
-      if (TOKEN.test(field[0])) throw error;
-    }
-  }
+  // On Deno, an iterator over `Headers` costs more than the rest of the copy.
+  if ("append" in fields) {
+    fields.forEach((text, name) => append(to, name, text));
+  } else for (const field of fields) append(to, field[0], field[1]);
   return to;
+}
+
+function append(to: Headers, name: string, value: string): void {
+  try {
+    to.append(name, value);
+  } catch (error) {
+    // Node 20 lets in names with a space, which `Headers` can neither set nor get.
+    if (TOKEN.test(name)) throw error;
+  }
 }
 
 export const findTrailers = PooledResponse.findTrailers;
