@@ -257,7 +257,8 @@ export class Call implements CallContext {
       if (Object(error).cause instanceof FrameError) throw error;
       const stage = exchange.stream.stageOf(error);
       if (stage === "responded") throw error;
-      this.#needsNewSocket = true;
+      // A connection that closes in good order says nothing of the others.
+      this.#needsNewSocket = stage !== "refused";
       return { error, failure: stage };
     }
     route?.responded(source.status);
@@ -269,7 +270,8 @@ export class Call implements CallContext {
       source.status === MISDIRECTED;
     let body: BodyInit | null;
     try {
-      body = await takeOver(source, exchange, !mayBeLeft);
+      const taken = takeOver(source, exchange, !mayBeLeft);
+      body = taken instanceof Promise ? await taken : taken;
     } catch (error) {
       // Here, so that its endpoint is not excused as for a hook's throw.
       exchange.fail(error);
