@@ -1,8 +1,7 @@
 import { checkTransport } from "../pool/transport.ts";
 import { serverOf } from "../transport/net/address.ts";
 import type { ChannelProbe } from "../transport/net/observer.ts";
-import type { NegotiatingContext } from "../transport/http/http2/transport.ts";
-import type { HttpProbe } from "../transport/http/probe.ts";
+import type { HttpProbe, WatchedContext } from "../transport/http/probe.ts";
 import { Attempt, type AttemptSettings } from "./attempt.ts";
 import { ConnectTimeline, ConnectTimelines } from "./connect_timeline.ts";
 
@@ -25,7 +24,7 @@ export function httpProbe(
         async connect(context) {
           let timeline: ConnectTimeline | undefined;
           let isOpen = false;
-          const watched: NegotiatingContext = {
+          const watched: WatchedContext = {
             ...context,
             speaksHttp2: () => timeline && (timeline.version = "2"),
             watchSocket(differs) {

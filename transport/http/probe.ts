@@ -44,4 +44,6 @@ export interface WatchedContext extends PoolContext {
    * @param differs How it is other than TCP to the origin.
    */
   watchSocket?(differs?: Partial<Peer>): (event: ChannelEvent) => void;
+  /** Called once that is agreed, which is after `watchSocket`. */
+  speaksHttp2?(): void;
 }

@@ -79,11 +79,6 @@ export function http2Transport<P extends Socket, S extends Socket>(
   return Object.assign(transport, { opensSockets: true });
 }
 
-/** `watchSocket` comes before the version is known, so `otel/` is told apart. */
-export interface NegotiatingContext extends WatchedContext {
-  speaksHttp2?(): void;
-}
-
 interface Plan {
   readonly upgrades: boolean;
   /** The most streams on a connection, whatever the server and the pool allow. */
@@ -117,7 +112,7 @@ class Negotiation {
     return await socketTransport(this.#plan.fallback()).connect(context);
   }
 
-  async #negotiate(context: NegotiatingContext): Promise<SocketConnection> {
+  async #negotiate(context: WatchedContext): Promise<SocketConnection> {
     const plan = this.#plan;
     const owner: SlotOwner = {
       evict: context.evict,
