@@ -74,7 +74,7 @@ export class Attempt implements AttemptWatcher {
     this.#timeline = this.#timelines.ofConnection.get(connection);
     if (!this.#span) return;
     this.#timeline?.attach(this.#span);
-    this.#span.noteStep("wait", this.#elapsedMs);
+    this.#span.noteStep("wait", this.#elapsedMs());
   }
 
   sending<T>(send: () => T): T {
@@ -104,7 +104,7 @@ export class Attempt implements AttemptWatcher {
     // The stated length is not that of a HEAD's body, or of one that was cut.
     const stated = bodyBytes > 0 && !failure ? this.#encodedBytes : undefined;
     this.#end = {
-      seconds: this.#elapsedMs / 1000,
+      seconds: this.#elapsedMs() / 1000,
       bodyBytes: stated ?? bodyBytes,
     };
     if (this.#span) this.#timeline?.detach(this.#span);
@@ -112,12 +112,12 @@ export class Attempt implements AttemptWatcher {
       this.#timelines.unfinished.get(this.#request.url.origin)?.copyTo(
         this.#span,
       );
-      this.#span.noteStep("wait", this.#elapsedMs);
+      this.#span.noteStep("wait", this.#elapsedMs());
     }
     this.#report();
   }
 
-  get #elapsedMs(): number {
+  #elapsedMs(): number {
     return performance.now() - this.#start;
   }
 

@@ -222,12 +222,12 @@ export class Dispatcher {
       slot && !this.#shutdown && !this.#picker.needsCheck(slot, time)
         ? this.#lease(slot, origin, time, time)
         : undefined;
-    this.#steps.end(time, this.#isSettled);
+    this.#steps.end(time, this.#isSettled());
     return lease;
   }
 
   /** Whether a dispatch after a lease or a release would find nothing to do. */
-  get #isSettled(): boolean {
+  #isSettled(): boolean {
     return this.#isPlain &&
       (this.#queue.size === 0 || this.#connector.isAllLeased);
   }
@@ -375,7 +375,7 @@ export class Dispatcher {
       const time = this.#usedAt = now();
       const isOutermost = this.#steps.begin();
       this.#release(slot, slot, outcome, time);
-      if (isOutermost) this.#steps.end(time, this.#isSettled);
+      if (isOutermost) this.#steps.end(time, this.#isSettled());
     },
   };
 
@@ -390,7 +390,7 @@ export class Dispatcher {
       this.#sharing!.leave(holder);
       if (holder.slot.holders!.first) this.#leave(holder, outcome, time);
       else this.#release(holder.slot, holder, outcome, time);
-      if (isOutermost) this.#steps.end(time, this.#isSettled);
+      if (isOutermost) this.#steps.end(time, this.#isSettled());
     },
   };
 

@@ -134,7 +134,7 @@ export class Endpoint implements Candidate<Endpoint> {
   /** Whether it is up, and is not failing to connect with nothing else to show. */
   get isSound(): boolean {
     if (this.isDraining || this.health.isEjected) return false;
-    if (!this.#failsToConnect || this.hasOpenRoom) return true;
+    if (!this.#failsToConnect() || this.hasOpenRoom) return true;
     const { open, movedAt } = this.#parts.slots;
     if (open === 0 || now() >= movedAt + STANDSTILL_MS) return false;
     this.#standstill.ringBy(movedAt + STANDSTILL_MS);
@@ -148,15 +148,17 @@ export class Endpoint implements Candidate<Endpoint> {
 
   /** How many waiters may count on it. A doubtful connect keeps nobody waiting. */
   get prospects(): number {
-    return this.#failsToConnect || this.health.isEjected ? 0 : this.#underWay;
+    return this.#failsToConnect() || this.health.isEjected
+      ? 0
+      : this.#underWay();
   }
 
-  get #underWay(): number {
+  #underWay(): number {
     const { expected, capacity } = this.#parts.slots;
     return expected * capacity;
   }
 
-  get #failsToConnect(): boolean {
+  #failsToConnect(): boolean {
     const { connector, slots } = this.#parts;
     this.#hasHung ||= slots.opening.first?.isHung === true;
     return connector.outage.isOn || this.#hasHung;
@@ -210,7 +212,7 @@ export class Endpoint implements Candidate<Endpoint> {
     const { queue } = front;
     const mayServe = () => front.hasWaiter(this);
     const claimed = () =>
-      Math.min(this.claims, this.#underWay) + (this.#isAsked ? 1 : 0);
+      Math.min(this.claims, this.#underWay()) + (this.#isAsked ? 1 : 0);
     const waiters: Waiters = {
       get size() {
         return mayServe() ? queue.size : 0;

@@ -68,11 +68,11 @@ export class Provider implements Supply {
   }
 
   get mayOverflow(): boolean {
-    return this.#toOverflow !== undefined;
+    return this.#toOverflow() !== undefined;
   }
 
   open(): void {
-    const endpoint = this.#toOverflow!;
+    const endpoint = this.#toOverflow()!;
     endpoint.overflow();
     this.#setClaims(endpoint, endpoint.claims + 1);
   }
@@ -180,7 +180,7 @@ export class Provider implements Supply {
   }
 
   /** It looks at each endpoint, but only when a caller's deadline has passed. */
-  get #toOverflow(): Endpoint | undefined {
+  #toOverflow(): Endpoint | undefined {
     let best: Endpoint | undefined;
     for (const endpoint of this.#roster.listed) {
       if (!endpoint.mayOverflow || !this.#roster.mayServe(endpoint)) continue;

@@ -106,15 +106,15 @@ export class Roster {
     if (standing.isSound === isSound && standing.isSettled === isSettled) {
       return false;
     }
-    const before = this.#outlook;
+    const before = this.#outlook();
     this.#sound += Number(isSound) - Number(standing.isSound);
     this.#settled += Number(isSettled) - Number(standing.isSettled);
     Object.assign(standing, { isSound, isSettled });
     this.#findLastRank();
-    return this.#outlook !== before;
+    return this.#outlook() !== before;
   }
 
-  get #outlook(): string {
+  #outlook(): string {
     return `${this.hasSound} ${this.hasSettled} ${this.#lastRank}`;
   }
 

@@ -42,11 +42,11 @@ export class Connector {
     this.outage = new Outage(settings, slots, queue, steps);
     this.#ring = (slot, time) => steps.run(() => housekeeper.ring(slot, time));
     this.share = cap?.join({
-      wants: () => this.#wanted,
+      wants: () => this.#wanted(),
       holds: () => slots.total - slots.closing.size,
       connect: () => steps.run(() => this.open()),
       oldestIdle: () => slots.idle.first,
-      unwanted: () => this.#unwanted,
+      unwanted: () => this.#unwanted(),
       displace: (slot) =>
         steps.run(() => hungWork.giveUp(slot as Slot, "displaced")),
     });
@@ -64,12 +64,12 @@ export class Connector {
     if (this.isAllLeased) return;
     const { idle } = this.#slots;
     // These have no capacity, and no other key can displace a pool that wants more.
-    while (idle.first && this.share?.cap.isFull && this.#wanted > 0) {
+    while (idle.first && this.share?.cap.isFull && this.#wanted() > 0) {
       this.#lifecycle.close(idle.first, "displaced");
     }
     for (;;) {
-      while (!this.share && this.#wanted > 0) this.open();
-      if (this.lack <= 0 || !this.#isFull) return;
+      while (!this.share && this.#wanted() > 0) this.open();
+      if (this.lack <= 0 || !this.#isFull()) return;
       const slot = this.hungWork.nextToGiveUp(time, !!this.share?.cap.isFull);
       if (!slot) return;
       // Another key, whose server may answer, has the better use for the slot.
@@ -80,20 +80,20 @@ export class Connector {
 
   /** Whether a connect that no waiter is owed may start, `overflow` past the cap. */
   mayOpen(overflow = 0): boolean {
-    return this.#room + overflow > 0 && this.#pace > 0 &&
+    return this.#room() + overflow > 0 && this.#pace() > 0 &&
       (this.share?.cap.hasRoom ?? true);
   }
 
   /** Whether one may start beyond the cap, as far as `maxOverflow` allows. */
   get mayOverflow(): boolean {
-    return this.mayOpen(this.#maxOverflow - this.#replaceable);
+    return this.mayOpen(this.#maxOverflow() - this.#replaceable());
   }
 
   /** How many callers the shared connections will take that open beyond the cap. */
   get extraSeats(): number {
     const { capacity, expectedConnects } = this.#slots;
     if (capacity === 1) return 0;
-    return Math.min(expectedConnects.size, -this.#room) * capacity;
+    return Math.min(expectedConnects.size, -this.#room()) * capacity;
   }
 
   noteImpatience(): void {
@@ -126,12 +126,12 @@ export class Connector {
 
   /** Waiters for whom a connection is being opened or checked, or a slot cleared. */
   get underWay(): number {
-    return (this.#slots.expected + this.#incoming) * this.#slots.capacity;
+    return (this.#slots.expected + this.#incoming()) * this.#slots.capacity;
   }
 
   /** Waiters for whom nothing is under way, and no slot is free. */
   get unprovided(): number {
-    const free = this.share?.cap.isFull ? 0 : this.#room - this.#incoming;
+    const free = this.share?.cap.isFull ? 0 : this.#room() - this.#incoming();
     // Only a pause, or `maxConnecting`, leaves a slot free while someone waits.
     return this.#queue.size - this.underWay -
       Math.max(free, 0) * this.#slots.capacity;
@@ -140,9 +140,9 @@ export class Connector {
   /** Waiters who can be served only after someone else's release. */
   get needRelease(): number {
     const { total, leased, idle, opening, expectedChecks } = this.#slots;
-    const reach = this.share?.cap.isFull ? total + this.#incoming : Infinity;
+    const reach = this.share?.cap.isFull ? total + this.#incoming() : Infinity;
     // What is idle while callers wait has no capacity, or is not needed.
-    const prospects = Math.min(reach, this.#room + total) - leased.size -
+    const prospects = Math.min(reach, this.#room() + total) - leased.size -
       idle.size;
     return this.#queue.size -
       Math.max(prospects, opening.size + expectedChecks.size) *
@@ -156,49 +156,49 @@ export class Connector {
     if (this.#slots.idle.first && !this.#slots.firstIdle(true)) {
       return `${this.#slots.idle.size} idle with a capacity of 0`;
     }
-    const isPaced = this.#room > 0 && this.#connectRoom <= 0;
+    const isPaced = this.#room() > 0 && this.#connectRoom() <= 0;
     return isPaced ? `maxConnecting is ${this.#settings.maxConnecting}` : "";
   }
 
   /** Connects that waiters need, and that this pool may start now. */
-  get #wanted(): number {
-    return Math.min(this.lack, this.#room, this.#pace);
+  #wanted(): number {
+    return Math.min(this.lack, this.#room(), this.#pace());
   }
 
   /** How many connects may start now. A server in trouble gets one at a time. */
-  get #pace(): number {
+  #pace(): number {
     const { first, last } = this.#slots.opening;
-    if (!this.outage.isOn && !first?.isHung) return this.#connectRoom;
+    if (!this.outage.isOn && !first?.isHung) return this.#connectRoom();
     const mustWait = this.outage.isPaused || (last && !last.isHung);
-    return mustWait ? 0 : Math.min(this.#connectRoom, 1);
+    return mustWait ? 0 : Math.min(this.#connectRoom(), 1);
   }
 
-  get #room(): number {
-    return this.#settings.maxConnections + this.#replaceable -
+  #room(): number {
+    return this.#settings.maxConnections + this.#replaceable() -
       this.#slots.total;
   }
 
   /** Connections that are slow to drain, and must not keep new callers out. */
-  get #replaceable(): number {
-    return Math.min(this.#slots.lingering.size, this.#maxOverflow);
+  #replaceable(): number {
+    return Math.min(this.#slots.lingering.size, this.#maxOverflow());
   }
 
-  get #maxOverflow(): number {
+  #maxOverflow(): number {
     return this.#settings.maxOverflow ?? this.#settings.maxConnections;
   }
 
-  get #connectRoom(): number {
+  #connectRoom(): number {
     const { opening, calledOff } = this.#slots;
     return this.#settings.maxConnecting - opening.size - calledOff.size;
   }
 
-  get #isFull(): boolean {
-    return this.#room <= 0 || this.#connectRoom <= 0 ||
+  #isFull(): boolean {
+    return this.#room() <= 0 || this.#connectRoom() <= 0 ||
       this.share?.cap.isFull === true;
   }
 
   /** Work that may make way for another key: it hangs, or is slow and unawaited. */
-  get #unwanted(): Slot | undefined {
+  #unwanted(): Slot | undefined {
     const { first, last } = this.#slots.opening;
     const isUnawaited = this.#queue.size === 0 && first && !first.isExpected;
     if (isUnawaited && (this.#queue.hasBetterThan?.(first) ?? true)) {
@@ -210,7 +210,7 @@ export class Connector {
   }
 
   /** Slots that others are closing for this pool, if its own cap has room. */
-  get #incoming(): number {
-    return Math.min(this.share?.incoming ?? 0, Math.max(this.#room, 0));
+  #incoming(): number {
+    return Math.min(this.share?.incoming ?? 0, Math.max(this.#room(), 0));
   }
 }

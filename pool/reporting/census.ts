@@ -71,7 +71,7 @@ export class SlotCensus implements Census {
       checking.size && `${checking.size} being checked${hangNote(checking)}`,
       closing.size && `${closing.size} closing`,
       this.#queue.size && `${this.#queue.size} waiting`,
-      leased.first && `oldest lease ${showMs(now() - this.#oldestLease)}`,
+      leased.first && `oldest lease ${showMs(now() - this.#oldestLease())}`,
       note,
       failure &&
       `last connect error ${showMs(now() - failure.time)} ago: ` +
@@ -79,7 +79,7 @@ export class SlotCensus implements Census {
     ].filter(Boolean).join(", ");
   }
 
-  get #oldestLease(): number {
+  #oldestLease(): number {
     const { leased } = this.#slots;
     if (!this.#sharing) return leased.first!.since;
     return leased.toArray().reduce(

@@ -71,7 +71,7 @@ export class Reporter {
     if (this.#settings.onEvent) return;
     console.warn(
       "%s",
-      `A lease of ${this.#label} has been held for ${showMs(heldMs)}. ` +
+      `A lease of ${this.#label()} has been held for ${showMs(heldMs)}. ` +
         `It was acquired\n${stack}`,
     );
   }
@@ -79,7 +79,7 @@ export class Reporter {
   connectError(cause: unknown): ConnectError {
     this.counters.connectErrors++;
     return new ConnectError(
-      `Cannot open a connection for ${this.#label}: ${showError(cause)}`,
+      `Cannot open a connection for ${this.#label()}: ${showError(cause)}`,
       { cause },
     );
   }
@@ -101,16 +101,18 @@ export class Reporter {
   }
 
   closedError(action: string): PoolClosedError {
-    return new PoolClosedError(`Cannot ${action} ${this.#label}: it is closed`);
+    return new PoolClosedError(
+      `Cannot ${action} ${this.#label()}: it is closed`,
+    );
   }
 
-  get #label(): string {
+  #label(): string {
     const { name } = this.#settings;
     return name === undefined ? "pool" : `pool ${quote(name)}`;
   }
 
   #explain(problem: string, note: string): string {
     const facts = this.#census.describe(note);
-    return `Cannot acquire from ${this.#label}: ${problem}, ${facts}`;
+    return `Cannot acquire from ${this.#label()}: ${problem}, ${facts}`;
   }
 }

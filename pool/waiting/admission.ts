@@ -58,7 +58,7 @@ export class Admission {
     onWait?.(waiter, timeoutMs, this);
     this.isJoining = true;
     this.#steps.begin();
-    this.#queue.add(waiter, priority, timeoutMs || this.#backstopMs);
+    this.#queue.add(waiter, priority, timeoutMs || this.#backstopMs());
     this.#steps.end(waiter.since, this.#supply.isAllLeased);
     if (timeoutMs === 0 || this.#queue.size > this.#settings.maxPending) {
       this.#limit(waiter, timeoutMs === 0);
@@ -78,7 +78,7 @@ export class Admission {
   timeOut(waiter: Waiter, time: number): void {
     this.#steps.run(() => {
       const mayOverflow = waiter.level !== this.#queue.overdue &&
-        (this.#supply.unprovided > 0 || this.#hasExtraSeat);
+        (this.#supply.unprovided > 0 || this.#hasExtraSeat());
       if (mayOverflow) this.#overflow(waiter, time);
       else this.#fail(waiter, time);
     });
@@ -112,7 +112,7 @@ export class Admission {
     this.#steps.run(() => {
       if (isOverdue) {
         if (supply.unprovided > 0) this.#overflow(waiter, waiter.since);
-        else this.#queue.extend(waiter, this.#backstopMs, waiter.since);
+        else this.#queue.extend(waiter, this.#backstopMs(), waiter.since);
       } else if (supply.needRelease > this.#settings.maxPending) {
         this.#queue.remove(waiter);
         waiter.fail(this.#reporter.pendingLimitError(supply.note));
@@ -122,14 +122,14 @@ export class Admission {
 
   /** Opens an extra connection for a caller, if `timeoutAction` allows. */
   #overflow(waiter: Waiter, time: number): void {
-    const hasSeat = this.#hasExtraSeat;
+    const hasSeat = this.#hasExtraSeat();
     if (
       this.#settings.timeoutAction === "fail" ||
       !(hasSeat || this.#supply.mayOverflow)
     ) {
       return this.#fail(waiter, time);
     }
-    this.#queue.extend(waiter, this.#backstopMs, now());
+    this.#queue.extend(waiter, this.#backstopMs(), now());
     if (!hasSeat) this.#supply.open();
     const waitMs = time - waiter.since;
     this.#reporter.emit?.({ type: "timeout", waitMs, action: "new" });
@@ -149,12 +149,12 @@ export class Admission {
   }
 
   /** Whether an extra connection that is opening for others has room for one more. */
-  get #hasExtraSeat(): boolean {
+  #hasExtraSeat(): boolean {
     return this.#supply.extraSeats > this.#queue.overdue.waiters.size;
   }
 
   /** Bounds the wait of an overdue caller, should the work for it come to nothing. */
-  get #backstopMs(): number {
+  #backstopMs(): number {
     const { healthCheckTimeoutMs, closeTimeoutMs, connectTimeoutMs } =
       this.#settings;
     return healthCheckTimeoutMs + closeTimeoutMs + connectTimeoutMs;

@@ -20,7 +20,7 @@ export const BREAKS: Break[] = [
   ["closing slots are not counted in the cap", "connecting/connector.ts",
     "this.#slots.total;", "this.#slots.open - this.#slots.opening.size;"],
   ["overflow is off by one", "connecting/connector.ts",
-    "this.#room + overflow > 0", "this.#room + overflow >= 0"],
+    "this.#room() + overflow > 0", "this.#room() + overflow >= 0"],
   ["a late connect is not closed", "lifecycle.ts",
     "if (wasCalledOff) this", "if (wasCalledOff && slot.state) this"],
   ["a hung close keeps its slot", "lifecycle.ts",

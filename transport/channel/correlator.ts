@@ -118,7 +118,7 @@ export class Correlator<In, Out> {
       tap: tapper && ((bytes) => tapper.traffic("write", bytes)),
     }, isShared && !settings.carriesPackets);
     this.reader = new Reader(socket, {
-      isAwaited: () => this.#isAwaitingInput,
+      isAwaited: () => this.#isAwaitingInput(),
       isWriting: () => this.#unwritten > 0,
       input: () => this.#input(),
       end: (cause) => cause ? events.failed(cause) : events.peerClosed(),
@@ -169,7 +169,7 @@ export class Correlator<In, Out> {
   /** Decodes what is unread with the present codec, which may end the channel. */
   catchUp(): void {
     // What is due is delivered as it comes, maybe by the caller of this callback.
-    if (this.reader.hasInput && !this.#isInputDue) this.#deliver(false, true);
+    if (this.reader.hasInput && !this.#isInputDue()) this.#deliver(false, true);
   }
 
   /** Readies it for the next holder. False if that one could see a leftover. */
@@ -280,7 +280,7 @@ export class Correlator<In, Out> {
       isBusy: () => {
         // Or a spare pong or a blank line would stand in the way of every ping.
         this.catchUp();
-        return this.#mayRequestsDelayPong || this.#unwritten > 0 ||
+        return this.#mayRequestsDelayPong() || this.#unwritten > 0 ||
           this.reader.isBehind || this.#events.isStreaming();
       },
       // A shared channel may never be free for a ping, so a request stands in.
@@ -305,28 +305,28 @@ export class Correlator<In, Out> {
     });
   }
 
-  get #mayRequestsDelayPong(): boolean {
+  #mayRequestsDelayPong(): boolean {
     if (!this.#isShared) return this.calls.requests > 0;
     // A slow one counts though it was given up, or it would cost others the channel.
-    return !this.#pairing && this.calls.reads.size > this.#receives;
+    return !this.#pairing && this.calls.reads.size > this.#receives();
   }
 
-  get #receives(): number {
+  #receives(): number {
     return this.calls.awaitedReads - this.calls.requests;
   }
 
-  get #isAwaitingInput(): boolean {
+  #isAwaitingInput(): boolean {
     return this.calls.reads.first !== undefined || this.isOwedInput;
   }
 
   /** Whether input is for the present codec. If not, the holder may yet change it. */
-  get #isInputDue(): boolean {
-    return this.#isAwaitingInput || this.#isUnattended ||
+  #isInputDue(): boolean {
+    return this.#isAwaitingInput() || this.#isUnattended() ||
       this.#settings.isUnsolicited !== undefined || this.reader.isStallingWrite;
   }
 
   /** Whether no `receive` can come for a message that is here now. */
-  get #isUnattended(): boolean {
+  #isUnattended(): boolean {
     const context = this.#context;
     return Boolean(
       this.#isShared ? !context.isInBackground?.() : context.isIdle?.(),
@@ -353,7 +353,7 @@ export class Correlator<In, Out> {
     return Boolean(this.#earlyFrame || this.#heartbeat?.isOwedPong);
   }
 
-  get #takesIdleInput(): boolean {
+  #takesIdleInput(): boolean {
     return Boolean(this.#settings.onUnsolicited || this.#pairing);
   }
 
@@ -382,10 +382,10 @@ export class Correlator<In, Out> {
     this.#heartbeat?.heard();
     this.#deliver();
     this.#owed?.heard();
-    if (!reader.hasInput || !this.#isUnattended) return;
+    if (!reader.hasInput || !this.#isUnattended()) return;
     if (reader.hasMessage) return this.#events.strayInput();
     if (this.calls.reads.first) return;
-    if (this.#takesIdleInput) this.#earlyFrame ??= "idle";
+    if (this.#takesIdleInput()) this.#earlyFrame ??= "idle";
     // Part of a message may yet turn out to be for one of these.
     const mayBeTaken = this.#setInputAside() || this.#heartbeat ||
       this.#settings.lossy;
@@ -397,14 +397,14 @@ export class Correlator<In, Out> {
     const { reader } = this;
     try {
       while (
-        reader.hasInput && (isDue || this.#isInputDue) && reader.decode() &&
+        reader.hasInput && (isDue || this.#isInputDue()) && reader.decode() &&
         this.#place(reader.peek(), isHandOver)
       );
     } catch (error) {
       // The user's `isReply`, `idOf`, `match` or `onUnsolicited` has thrown.
       this.#events.failed(error ?? new Error("a callback threw"));
     }
-    if (reader.fault && (isDue || this.#isInputDue)) {
+    if (reader.fault && (isDue || this.#isInputDue())) {
       this.#events.failed(reader.fault);
     }
     if (this.#onPaid && (!this.isOwedInput || reader.hasMessage)) {
@@ -442,8 +442,8 @@ export class Correlator<In, Out> {
       return true;
     }
     // One that matches no request must not stand before the one that will.
-    const isStray = calls.requests > 0 || isHandOver || this.#isUnattended;
-    if (isStray && this.#takesIdleInput) return this.#passOn();
+    const isStray = calls.requests > 0 || isHandOver || this.#isUnattended();
+    if (isStray && this.#takesIdleInput()) return this.#passOn();
     // Left in place, it would shift the replies of all who share the channel.
     if (call) this.#events.strayInput();
     return false;
@@ -499,7 +499,7 @@ export class Correlator<In, Out> {
   }
 
   #firstReceive(): Call | undefined {
-    if (this.#receives === 0) return undefined;
+    if (this.#receives() === 0) return undefined;
     let call = this.calls.reads.first!;
     while (call.kind !== "receive") call = call.next!;
     return call;

@@ -190,7 +190,7 @@ export class SocketChannel<In, Out> implements Channel<In, Out> {
   }
 
   receive(options?: ChannelCallOptions): Promise<In> {
-    if (this.#hasSharers) return Promise.reject(sharedError("receive"));
+    if (this.#hasSharers()) return Promise.reject(sharedError("receive"));
     return this.#call("receive", undefined, options) as Promise<In>;
   }
 
@@ -220,7 +220,7 @@ export class SocketChannel<In, Out> implements Channel<In, Out> {
   }
 
   close(): Promise<void> {
-    if (!this.#hasSharers || this.#ending) return this.#closeAs(CLOSED_HERE);
+    if (!this.#hasSharers() || this.#ending) return this.#closeAs(CLOSED_HERE);
     // One holder never cuts off another. The pool closes it after the last.
     this.#context.evict(
       new ConnectionClosedError("Cannot reuse the channel: a holder closed it"),
@@ -233,13 +233,13 @@ export class SocketChannel<In, Out> implements Channel<In, Out> {
   }
 
   /** The pool's `setup` and `healthCheck` have even a shared channel to themselves. */
-  get #hasSharers(): boolean {
+  #hasSharers(): boolean {
     const context = this.#context;
     return context.isShared === true && !context.isInBackground?.();
   }
 
   #checkAlone(action: string): void {
-    if (this.#hasSharers) throw sharedError(action);
+    if (this.#hasSharers()) throw sharedError(action);
   }
 
   #checkHeld(action: string): void {
@@ -284,7 +284,7 @@ export class SocketChannel<In, Out> implements Channel<In, Out> {
     const { kind } = call;
     const { readTimeoutMs, lossy, codec } = this.#settings;
     if (options?.signal?.aborted) throw options.signal.reason;
-    if (codec as unknown === raw && kind === "request" && this.#hasSharers) {
+    if (codec as unknown === raw && kind === "request" && this.#hasSharers()) {
       throw new TypeError(
         "Cannot request: a shared channel needs a codec, to tell replies apart",
       );

@@ -165,7 +165,7 @@ export class Switcher {
   }
 
   /** A `send` is encoded at once, so it does not count. */
-  get #hasCalls(): boolean {
+  #hasCalls(): boolean {
     return this.#correlator.calls.reads.size > 0 ||
       this.#channel.isSendingAll();
   }
@@ -173,7 +173,7 @@ export class Switcher {
   #checkFree(action: string): void {
     this.checkSettled(action);
     this.#channel.checkFree(action);
-    if (!this.#hasCalls) return;
+    if (!this.#hasCalls()) return;
     throw new TypeError(
       `Cannot ${action}: a receive, request or sendAll is unfinished`,
     );
@@ -196,7 +196,7 @@ export class Switcher {
     const correlator = this.#correlator;
     const why = depth !== this.#guests--
       ? "two calls of withCodec overlapped"
-      : this.#hasCalls || this.#isWaiting
+      : this.#hasCalls() || this.#isWaiting
       ? "withCodec ended before a call that was made in it"
       : undefined;
     if (why) {

@@ -99,7 +99,7 @@ export class Exchange {
   expect(awaited: Awaited): void {
     if (this.isOver || this.#awaited === "drain") return;
     this.#awaited = awaited;
-    this.#due = now() + this.#limitMs;
+    this.#due = now() + this.#limitMs();
     this.#timer.ringBy(this.#due);
     this.#timer.keepAlive(awaited !== "reader");
   }
@@ -171,7 +171,7 @@ export class Exchange {
     this.fail(new DOMException("The body was left behind", "AbortError"));
   }
 
-  get #limitMs(): number {
+  #limitMs(): number {
     if (this.#awaited === "drain") return DRAIN_MS;
     const { responseTimeoutMs, bodyTimeoutMs } = this.call.policy;
     return this.#awaited === "headers" ? responseTimeoutMs : bodyTimeoutMs;
@@ -189,7 +189,7 @@ export class Exchange {
     const { wroteAt = -Infinity } = this.stream;
     // A server is not late while the upload goes on.
     if (awaited === "headers" || awaited === "chunk") {
-      this.#due = Math.max(this.#due, wroteAt + this.#limitMs);
+      this.#due = Math.max(this.#due, wroteAt + this.#limitMs());
     }
     if (time < this.#due) return this.#timer.ringBy(this.#due);
     if (awaited === "drain") return this.#drop();
@@ -204,7 +204,7 @@ export class Exchange {
       unclaimed(
         new HttpTimeoutError(
           `Cannot finish ${describe(this.call.request)}: ${lack} for ` +
-            `${showMs(this.#limitMs)} (${phase}TimeoutMs)`,
+            `${showMs(this.#limitMs())} (${phase}TimeoutMs)`,
           { phase },
         ),
       ),

@@ -38,7 +38,7 @@ export class Reconnect {
   pauseAfter(error: unknown): number | undefined {
     // As on the pool, the predicate gets what the socket said, with its `code`.
     this.#cause = Object(error).cause ?? error;
-    if (!this.#isRetried) return undefined;
+    if (!this.#isRetried()) return undefined;
     const time = now();
     // The last pause is over, even if a test has stopped the clock.
     this.#backoff.until = Math.min(this.#backoff.until, time);
@@ -62,7 +62,7 @@ export class Reconnect {
     );
   }
 
-  get #isRetried(): boolean {
+  #isRetried(): boolean {
     const retryConnect = this.#retryConnect;
     try {
       if (typeof retryConnect !== "function") return retryConnect;

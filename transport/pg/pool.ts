@@ -138,7 +138,7 @@ export class PgPool<K extends PgClientClass = PgClientClass>
 
   /** Clients that are checked out, and older than `maxLifetimeSeconds`. */
   get expiredCount(): number {
-    const lifetimeMs = this.#options.maxLifetimeSeconds * 1000 || Infinity;
+    const lifetimeMs = this.#options().maxLifetimeSeconds * 1000 || Infinity;
     return [...this.#checkedOut].filter((client) =>
       now() - this.#members.get(client)!.firstUsedAt! >= lifetimeMs
     ).length;
@@ -191,7 +191,7 @@ export class PgPool<K extends PgClientClass = PgClientClass>
     return super.on(event, listener);
   }
 
-  get #options(): Options {
+  #options(): Options {
     return this.options as unknown as Options;
   }
 
@@ -246,14 +246,14 @@ export class PgPool<K extends PgClientClass = PgClientClass>
   /** Programs read the `code` of `pg`'s errors, and the text of its time-outs. */
   #asDriverError(error: unknown): unknown {
     const cause = error instanceof ConnectError ? error.cause : error;
-    if (!this.#options.connectionTimeoutMillis) return cause;
+    if (!this.#options().connectionTimeoutMillis) return cause;
     const isQueued = error instanceof AcquireTimeoutError;
     const { name, message } = Object(cause);
     if (!isQueued && name !== "TimeoutError" && message !== "timeout expired") {
       return cause;
     }
     return new Error(
-      isQueued && this.#pool.stats().leased >= this.#options.max
+      isQueued && this.#pool.stats().leased >= this.#options().max
         ? "timeout exceeded when trying to connect"
         : "Connection terminated due to connection timeout",
       { cause: error },
@@ -261,7 +261,7 @@ export class PgPool<K extends PgClientClass = PgClientClass>
   }
 
   #promise(start: (done: Callback) => void): unknown {
-    const Class = (this.#options.Promise ?? Promise) as PromiseConstructor;
+    const Class = (this.#options().Promise ?? Promise) as PromiseConstructor;
     return new Class((resolve, reject) =>
       start((error, result) => error ? reject(error) : resolve(result))
     ).then(undefined, withCallerStack);
@@ -341,7 +341,7 @@ export class PgPool<K extends PgClientClass = PgClientClass>
     const transport = sqlTransport({
       open: (context) => this.#open(context),
       isStatementError,
-      holdsProcess: !this.#options.allowExitOnIdle,
+      holdsProcess: !this.#options().allowExitOnIdle,
     });
     return {
       ...transport,
@@ -350,14 +350,14 @@ export class PgPool<K extends PgClientClass = PgClientClass>
         this.#checkedOut.delete(client);
         await transport.close(client);
         if (!this.#members.get(client)!.isAnnounced) return;
-        this.#options.log?.("client removed");
+        this.#options().log?.("client removed");
         this.emit("remove", client);
       },
     };
   }
 
   async #open(context: PoolContext): Promise<PgSession> {
-    this.#options.log?.("connecting new client");
+    this.#options().log?.("connecting new client");
     const session = await PgSession.open(
       () => new this.Client(this.options as never) as unknown as Client,
       {
@@ -381,7 +381,7 @@ export class PgPool<K extends PgClientClass = PgClientClass>
     context: { signal: AbortSignal },
     setup: PoolOptions["setup"],
   ): Promise<void> {
-    const options = this.#options;
+    const options = this.#options();
     options.log?.("new client connected");
     await options.onConnect?.(client as never);
     await setup?.(client, context);

@@ -135,7 +135,7 @@ export class Http2Session {
     }
     if (this.#draining) return stream.onLost(this.#draining.cause);
     if (!this.isBusy) this.#wake(method);
-    if (this.#waiting.size === 0 && this.#hasRoom) stream.start();
+    if (this.#waiting.size === 0 && this.#hasRoom()) stream.start();
     else this.#waiting.add(stream);
     this.keepAliveIfAwaited();
     this.outbox.schedule();
@@ -153,7 +153,7 @@ export class Http2Session {
   update(): void {
     if (this.#closing) return;
     for (const stream of this.#waiting) {
-      if (!this.#hasRoom) break;
+      if (!this.#hasRoom()) break;
       this.#waiting.delete(stream);
       stream.start();
     }
@@ -163,7 +163,7 @@ export class Http2Session {
 
   /** The standing read keeps the process alive only while it can bring somebody something. */
   keepAliveIfAwaited(): void {
-    if (this.#closing || this.#keepsAlive === this.#isAwaited) return;
+    if (this.#closing || this.#keepsAlive === this.#isAwaited()) return;
     this.#keepsAlive = !this.#keepsAlive;
     if (this.#keepsAlive) this.#socket.ref();
     else this.#socket.unref();
@@ -209,7 +209,7 @@ export class Http2Session {
     await Promise.all([this.#reading, this.#closing, this.outbox.done]);
   }
 
-  get #isAwaited(): boolean {
+  #isAwaited(): boolean {
     if (this.#opening || this.#waiting.size + this.#unheard.length > 0) {
       return true;
     }
@@ -226,7 +226,7 @@ export class Http2Session {
     }
   }
 
-  get #hasRoom(): boolean {
+  #hasRoom(): boolean {
     const { streams, maxStreams, isDraining } = this.connection;
     return !this.#isChecking && !isDraining && streams.size < maxStreams!;
   }

@@ -100,7 +100,7 @@ export class Http3Session {
     if (this.#queue.isFull) return request.onUnprocessed(full(), true);
     const time = now();
     // A close is seen only when the event loop turns, and that may have been blocked.
-    if (!this.#isBusy && time >= this.#usedAt + uncheckedMs(method)) {
+    if (!this.#isBusy() && time >= this.#usedAt + uncheckedMs(method)) {
       this.#wasIdle = true;
       this.#queue.pauseFor(this.settings.poll());
     }
@@ -122,7 +122,7 @@ export class Http3Session {
   break(cause: unknown): void {
     if (this.#hasEnded) return;
     const wasOpen = !this.#opening;
-    const isExpected = this.#draining && !this.#isBusy;
+    const isExpected = this.#draining && !this.#isBusy();
     if (!isExpected) this.observer?.emit({ type: "error", error: cause });
     this.#end(cause);
     if (wasOpen) this.#owner.evict(cause);
@@ -135,7 +135,7 @@ export class Http3Session {
     await this.settings.poll();
   }
 
-  get #isBusy(): boolean {
+  #isBusy(): boolean {
     return this.#started.size + this.#queue.size > 0;
   }
 

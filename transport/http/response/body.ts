@@ -111,7 +111,7 @@ class Relay {
     }, { highWaterMark: 0 });
     exchange.onFail = (error) => {
       this.#drop(error);
-      this.#liveController?.error(error);
+      this.#liveController()?.error(error);
     };
     if (exchange.failure) {
       claimFor(exchange.callSite, exchange.failure.error);
@@ -181,11 +181,11 @@ class Relay {
     const finish = this.#finish;
     if (!finish || this.#queue.length > 0) return;
     this.#finish = undefined;
-    const controller = this.#liveController;
+    const controller = this.#liveController();
     if (controller) finish(controller);
   }
 
-  get #liveController(): Controller | undefined {
+  #liveController(): Controller | undefined {
     return this.#controller ?? this.#weakController!.deref();
   }
 
