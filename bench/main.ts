@@ -11,6 +11,7 @@ import * as load from "./suites/load.ts";
 import * as outage from "./suites/outage.ts";
 import * as pool from "./suites/pool.ts";
 import * as postgres from "./suites/postgres.ts";
+import * as runtimes from "./suites/runtimes.ts";
 import * as stream from "./suites/stream.ts";
 import * as telemetry from "./suites/telemetry.ts";
 import * as udp from "./suites/udp.ts";
@@ -25,6 +26,7 @@ const SUITES: Record<string, () => Promise<void>> = {
   ...http1,
   ...http2,
   ...http3,
+  ...runtimes,
   ...telemetry,
   ...load,
   ...outage,

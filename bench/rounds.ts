@@ -8,7 +8,7 @@ const FLAGS = Deno.env.get("OFFLINE_FLAGS")?.split(" ") ?? [];
 
 /**
  * A contender's name in a file of `contenders/`, and its arguments. A file with
- * `node:` before it is run on Node.
+ * `node:` or `bun:` before it is run there.
  */
 export type Entrant = readonly [file: string, name: string, ...args: unknown[]];
 
@@ -22,10 +22,9 @@ export interface Schedule {
 const RACE: Schedule = { heats: 5, rounds: 7 };
 
 async function commandFor(file: string): Promise<string[]> {
-  const script = fileURLToPath(
-    import.meta.resolve(`./contenders/${file.replace("node:", "")}.ts`),
-  );
-  if (!file.startsWith("node:")) {
+  const [name, runtime] = file.split(":").reverse();
+  const script = fileURLToPath(import.meta.resolve(`./contenders/${name}.ts`));
+  if (!runtime) {
     return [
       Deno.execPath(),
       "run",
@@ -38,9 +37,9 @@ async function commandFor(file: string): Promise<string[]> {
   }
   // Beside the packages, where Node finds them.
   const bundle = fileURLToPath(
-    import.meta.resolve("../node_modules/.cache/bench.mjs"),
+    import.meta.resolve(`../node_modules/.cache/bench-${name}.mjs`),
   );
-  await once(file, async () =>
+  await once(bundle, async () =>
     output(await binary("esbuild"), [
       script,
       "--bundle",
@@ -48,9 +47,13 @@ async function commandFor(file: string): Promise<string[]> {
       "--platform=node",
       "--target=node20",
       "--packages=external",
+      // Under its bare name, Bun gives a stub of its own.
+      "--alias:undici=undici/index.js",
       `--outfile=${bundle}`,
     ]));
-  return ["node", bundle];
+  return runtime === "bun"
+    ? [await binary("bun"), "--no-install", bundle]
+    : ["node", bundle];
 }
 
 async function start([file, name, ...args]: Entrant) {
@@ -111,6 +114,16 @@ export function ratios(rates: number[], peer: number[]): number[] {
   return rates.map((rate, i) => rate / peer[i]);
 }
 
+/** The peer that `rates` leads by the least, and the median ratio to it. */
+export function bestPeer(
+  rates: number[],
+  peers: number[][],
+): { index: number; ratio: number } {
+  const leads = peers.map((peer) => quantile(ratios(rates, peer)));
+  const ratio = Math.min(...leads);
+  return { index: leads.indexOf(ratio), ratio };
+}
+
 /**
  * Races contenders for a rate, and prints each as a ratio to the best peer. Gives
  * the standing of the first.
@@ -129,8 +142,8 @@ export async function race(
   );
   const ratesOf = (name: string) => rates[names.indexOf(name)];
   const speed = (name: string) => quantile(ratesOf(name));
-  const lead = (peer: string) => quantile(ratios(rates[0], ratesOf(peer)));
-  const best = field.peers.reduce((a, b) => lead(a) <= lead(b) ? a : b);
+  const { index, ratio } = bestPeer(rates[0], field.peers.map(ratesOf));
+  const best = field.peers[index];
   printTable(
     title,
     ["Contender", "Per second", `Ratio to ${best}`, "Quartiles"],
@@ -141,13 +154,13 @@ export async function race(
       return [name, whole(speed(name)), middle, `${low} to ${high}`];
     }),
   );
-  return { peer: best, ratio: lead(best) };
+  return { peer: best, ratio };
 }
 
 /** Cells for each median, and one for the ratios of the first `own` to their best peer. */
 export function compare(rates: number[][], own: number): string[] {
   const leads = rates.slice(0, own).map((ours) =>
-    Math.min(...rates.slice(own).map((peer) => quantile(ratios(ours, peer))))
+    bestPeer(ours, rates.slice(own)).ratio
   );
   return [
     ...rates.map((each) => whole(quantile(each))),

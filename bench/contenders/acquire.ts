@@ -21,6 +21,19 @@ function cycle<T>(callers: number, pool: Peer<T>): Promise<Round> {
 
 await runContender({
   floor: (callers) => cycle(callers, bareArray(max, callers)),
+  // It reads the time where leasepool does, and makes no use of it.
+  "floor with a clock"(callers) {
+    const pool = bareArray(max, callers);
+    const seen = { at: 0 };
+    return rate(callers, async (more) => {
+      while (more()) {
+        seen.at = Date.now();
+        const connection = await pool.acquire();
+        seen.at = Date.now();
+        pool.release(connection);
+      }
+    });
+  },
   async leasepool(callers) {
     const { Pool } = await import("../../mod.ts");
     const pool = new Pool({ connect: create, close: destroy }, {

@@ -47,8 +47,19 @@ async function getSmall(get: Get): Promise<void> {
   if (await (await get("/small")).text() !== "ok") throw new Error("Not ok");
 }
 
+/** What it takes to time a call out, and to know when its body has ended. */
+async function floor(url: string): Promise<Response> {
+  const { signal } = new AbortController();
+  const response = await fetch(url, { signal, redirect: "manual" });
+  const { status, statusText, headers } = response;
+  const body = await response.arrayBuffer();
+  const copy = new Response(body, { status, statusText });
+  headers.forEach((value, name) => copy.headers.append(name, value));
+  return copy;
+}
+
 function contend(
-  client: typeof fetch,
+  client: (url: string) => Promise<Response>,
   workload: string,
   port: number,
   size: number,
@@ -61,6 +72,7 @@ function contend(
 
 await runContender<[string, number, number]>({
   fetch: (workload, port, size) => contend(fetch, workload, port, size),
+  floor: (workload, port, size) => contend(floor, workload, port, size),
   async leasepool(workload, port, size) {
     const { HttpClient } = await import("../../mod.ts");
     return contend(new HttpClient().fetch, workload, port, size);

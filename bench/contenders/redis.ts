@@ -1,4 +1,5 @@
 // Redis PING, 16 at a time on 16 sockets.
+import net from "node:net";
 import { rate, runContender } from "../measure.ts";
 
 const CALLERS = 16;
@@ -11,8 +12,30 @@ async function open(port: number) {
   return { conn, buffer: new Uint8Array(64) };
 }
 
+/** The same as Deno's raw sockets, on those of Node or Bun. */
+function onStreams(port: number) {
+  const streams = Array.from(
+    { length: CALLERS },
+    () => net.connect({ host: "127.0.0.1", port, noDelay: true }),
+  );
+  return rate(CALLERS, async (more, caller) => {
+    const stream = streams[caller];
+    let wake: (reply: Uint8Array) => void;
+    stream.removeAllListeners("data").on(
+      "data",
+      (reply: Uint8Array) => wake(reply),
+    );
+    while (more()) {
+      stream.write(PING);
+      const reply = await new Promise<Uint8Array>((resolve) => wake = resolve);
+      if (reply.length !== PONG_BYTES) throw new Error("No PONG");
+    }
+  });
+}
+
 await runContender({
   async "raw sockets"(port) {
+    if (!("Deno" in globalThis)) return onStreams(port);
     const sockets = await Promise.all(
       Array.from({ length: CALLERS }, () => open(port)),
     );
@@ -42,7 +65,9 @@ await runContender({
   },
   async leasepool(port) {
     const { lines, Pool } = await import("../../mod.ts");
-    const { tcp } = await import("../../transport/deno/mod.ts");
+    const { tcp } = "Deno" in globalThis
+      ? await import("../../transport/deno/mod.ts")
+      : await import("../../transport/node/mod.ts");
     const pool = new Pool(tcp({ port, codec: lines() }));
     return rate(CALLERS, async (more) => {
       while (more()) {

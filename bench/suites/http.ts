@@ -1,3 +1,4 @@
+import { fileURLToPath } from "node:url";
 import { gzipSync } from "node:zlib";
 import { startNginx } from "../../tests/support/nginx.ts";
 import { bundle } from "../../tests/support/workerd.ts";
@@ -19,7 +20,7 @@ const megabytes = (runs: Run[]) => whole(middle(runs, "peakBytes") / 1e6);
 
 export async function http(): Promise<void> {
   await using nginx = await startNginx();
-  const field = { others: ["leasepool"], peers: ["fetch"] };
+  const field = { others: ["leasepool", "floor"], peers: ["fetch"] };
   noteForChart(
     "http",
     await race("Small responses from nginx, 16 at a time", "http", field, [
@@ -81,12 +82,28 @@ export async function burst(): Promise<void> {
 
 export async function size(): Promise<void> {
   const rows: string[][] = [];
-  for (const name of ["Pool", "HttpClient"]) {
-    const entry = new URL(
-      `../workers/${name === "Pool" ? "pool" : "http"}.ts`,
-      import.meta.url,
+  // A bundle with parts left out does not run. It shows what they weigh.
+  const without = (...parts: string[]) =>
+    parts.map((part) =>
+      `--external:${fileURLToPath(import.meta.resolve("../../"))}${part}`
     );
-    const code = await bundle(entry, "--minify");
+  const bundles = [
+    ["Pool", "pool"],
+    [
+      "Pool, less sharing and care of Workers",
+      "pool",
+      ...without("pool/shared/*", "internal/workerd/*"),
+    ],
+    ["HttpClient", "http"],
+    [
+      "HttpClient, less the balancer",
+      "http",
+      ...without("transport/http/endpoints/*", "pool/balanced/*"),
+    ],
+  ];
+  for (const [name, file, ...flags] of bundles) {
+    const entry = new URL(`../workers/${file}.ts`, import.meta.url);
+    const code = await bundle(entry, "--minify", ...flags);
     rows.push([
       name,
       whole(code.length),

@@ -1,11 +1,12 @@
 import { startRedis } from "../../tests/support/redis.ts";
 import { noteForChart } from "../chart.ts";
+import { POOLS } from "../pools.ts";
 import { alternate, printTable, quantile, race, whole } from "../rounds.ts";
 
 export async function acquire(): Promise<void> {
   const field = {
-    others: ["leasepool", "floor"],
-    peers: ["generic-pool", "tarn", "lightning-pool", "sequelize-pool"],
+    others: ["leasepool", "floor", "floor with a clock"],
+    peers: POOLS,
   };
   noteForChart(
     "acquire",
