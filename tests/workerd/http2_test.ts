@@ -1,6 +1,5 @@
 import { assertEquals, assertMatch } from "@std/assert";
 import { startHttpServer } from "../support/http_server.ts";
-import { reply } from "../transport/http/http1/suite/rig.ts";
 import { startRawServer } from "../transport/http/http1/suite/server.ts";
 import * as f from "../transport/http/http2/frames.ts";
 import { Peer } from "../transport/http/http2/suite/rig.ts";
@@ -47,15 +46,6 @@ test("Worker http2: requests share a client, and each POST is sent once", async 
     times(30, (i) => `${i} yes`),
   );
   assertEquals(server.visits.length, 33);
-});
-
-test("Worker http2: HTTP_1_1_REQUIRED moves a request to HTTP/1.1", async (edge) => {
-  await using server = await startRawServer();
-  const call = edge.call("echo", server.url, "x");
-  const peer = await Peer.greet(await server.peer());
-  await peer.write(f.reset((await peer.request()).id, f.HTTP_1_1_REQUIRED));
-  const { body } = await (await server.peer(1)).answer(reply("ok"));
-  assertEquals([body, await call], ["x", "ok null"]);
 });
 
 test("Worker http2: connectTimeoutMs bounds the socket that replaces another request's", async (edge) => {

@@ -257,8 +257,7 @@ export class Call implements CallContext {
       if (Object(error).cause instanceof FrameError) throw error;
       const stage = exchange.stream.stageOf(error);
       if (stage === "responded") throw error;
-      // A connection that closes in good order says nothing of the others.
-      this.#needsNewSocket = stage !== "refused";
+      this.#needsNewSocket = true;
       return { error, failure: stage };
     }
     route?.responded(source.status);

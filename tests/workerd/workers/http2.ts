@@ -7,8 +7,7 @@ const client = (connectTimeoutMs?: number) =>
     connectTimeoutMs,
     maxConnections: 4,
     retry: false,
-    // With `tls`, a socket that asked for ALPN would be refused.
-    transport: http2({ h2c: true, tls: {} }),
+    transport: http2({ h2c: true }),
   });
 
 const http = client();

@@ -28,8 +28,6 @@ export interface Http2Settings extends SessionSettings, PingSettings {
 export interface SessionOwner {
   evict(reason: unknown): void;
   setCapacity(count: number): void;
-  /** Makes new connections speak HTTP/1.1. Unset if they may not. */
-  readonly fallBack: (() => void) | undefined;
 }
 
 /** A request, as its session sees it. */
@@ -115,11 +113,6 @@ export class Http2Session {
 
   get isBusy(): boolean {
     return this.connection.streams.size + this.#waiting.size > 0;
-  }
-
-  /** Whether the server has asked for HTTP/1.1, and a new connection will speak it. */
-  get fallsBack(): boolean {
-    return this.connection.wantsHttp1 && this.#owner.fallBack !== undefined;
   }
 
   /** In a Worker, whether it belongs to another request than the one that runs. */
@@ -296,14 +289,13 @@ export class Http2Session {
     try {
       used = connection.receive(bytes, time);
     } finally {
-      if (connection.wantsHttp1) this.#owner.fallBack?.();
       // What came before a bad frame is good.
       for (const stream of touched) stream.deliver();
       touched.length = 0;
     }
     this.#tellHeard(connection.pingsAnswered);
     const { maxStreams } = connection;
-    if (connection.isDraining || this.fallsBack) {
+    if (connection.isDraining) {
       // With streams refused, a new connection would only be opened and closed again.
       if (this.#opening) throw this.#whyClosed();
       this.drain(this.#whyClosed());
@@ -322,8 +314,6 @@ export class Http2Session {
     return closed(
       code !== undefined
         ? `the server closed the connection (GOAWAY ${showCode(code)})`
-        : this.fallsBack
-        ? "the server asked for HTTP/1.1 (HTTP_1_1_REQUIRED)"
         : this.#opening
         ? "the server closed the connection, and may not speak HTTP/2"
         : "the server closed the connection",

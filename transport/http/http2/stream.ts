@@ -288,10 +288,6 @@ export class Http2Stream
       return this.#endLingering?.();
     }
     if (code === CODE.REFUSED_STREAM && !this.#head) this.#stage = "unsent";
-    // It asks for the request again, so it has not acted on this one.
-    if (code === CODE.HTTP_1_1_REQUIRED && this.#session!.fallsBack) {
-      this.#noteUnsent();
-    }
     this.#break(cause);
   }
 
@@ -315,10 +311,10 @@ export class Http2Stream
 
   #noteUnsent(): void {
     if (this.#head) return;
-    const { connection, wasIdle, fallsBack } = this.#session!;
+    const { connection, wasIdle } = this.#session!;
     // After the end of a connection that worked, a new one should do.
     const hasWorked = connection.hasServed || (wasIdle && !this.#state);
-    this.#stage = hasWorked || fallsBack ? "refused" : "unsent";
+    this.#stage = hasWorked ? "refused" : "unsent";
   }
 
   /** What has arrived is passed on first, however the reads were split. */

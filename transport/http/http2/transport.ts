@@ -46,7 +46,7 @@ export function http2Transport<P extends Socket, S extends Socket>(
     // A proxy that forwards requests speaks only HTTP/1.1.
     tunnels: Boolean(own.h2c),
   });
-  // For a server that is known to want HTTP/1.1. Lazy, since TLS is slow to set up.
+  // For a socket that replaces one of HTTP/1.1. Lazy, since TLS is slow to set up.
   let plainOriginOf: typeof originOf | undefined;
 
   const transport: HttpTransport = (name) => {
@@ -61,8 +61,6 @@ export function http2Transport<P extends Socket, S extends Socket>(
     }, {
       upgrades: !origin.isSecure && own.h2c === "upgrade",
       most: own.maxConcurrentStreams ?? Infinity,
-      mayFallBack: !origin.isSecure ||
-        (tls?.alpnProtocols ?? PROTOCOLS).includes("http/1.1"),
       fallback: () =>
         (plainOriginOf ??= planOrigins(ACTION, { ...options, tls }, runtime, {
           alpnProtocols: hasAlpn ? ["http/1.1"] : undefined,
@@ -83,8 +81,6 @@ interface Plan {
   readonly upgrades: boolean;
   /** The most streams on a connection, whatever the server and the pool allow. */
   most: number;
-  /** Whether the options allow HTTP/1.1, should the server ask for it. */
-  readonly mayFallBack: boolean;
   /** The same origin, with no offer of HTTP/2. */
   fallback(): Origin;
 }
@@ -94,7 +90,6 @@ class Negotiation {
   readonly #origin: Origin;
   readonly #settings: Http2Settings;
   readonly #plan: Plan;
-  #needsHttp1 = false;
 
   constructor(origin: Origin, settings: Http2Settings, plan: Plan) {
     this.#origin = origin;
@@ -103,21 +98,10 @@ class Negotiation {
   }
 
   async connect(context: WatchedContext): Promise<SocketConnection> {
-    try {
-      if (!this.#needsHttp1) return await this.#negotiate(context);
-    } catch (error) {
-      // The server may have asked for HTTP/1.1 in its greeting.
-      if (!this.#needsHttp1 || context.signal.aborted) throw error;
-    }
-    return await socketTransport(this.#plan.fallback()).connect(context);
-  }
-
-  async #negotiate(context: WatchedContext): Promise<SocketConnection> {
     const plan = this.#plan;
     const owner: SlotOwner = {
       evict: context.evict,
       setCapacity: (count) => context.setCapacity?.(Math.min(count, plan.most)),
-      fallBack: plan.mayFallBack ? () => this.#needsHttp1 = true : undefined,
       stopSharing: () => plan.most = 1,
       reopen: timed(context, async (signal) => {
         const session = await this.#open(context, owner, signal);

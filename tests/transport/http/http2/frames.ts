@@ -7,7 +7,6 @@ export const CONTINUATION = 9;
 export const [ACK, END_STREAM, END_HEADERS, PADDED] = [1, 1, 4, 8];
 export const [NO_ERROR, PROTOCOL_ERROR, INTERNAL_ERROR] = [0, 1, 2];
 export const [REFUSED_STREAM, CANCEL, ENHANCE_YOUR_CALM] = [7, 8, 11];
-export const HTTP_1_1_REQUIRED = 13;
 export const [TABLE_SIZE, ENABLE_PUSH, MAX_STREAMS, WINDOW_SIZE] = [1, 2, 3, 4];
 export const [FRAME_SIZE, HEADER_LIST_SIZE] = [5, 6];
 

@@ -60,8 +60,6 @@ export class Connection implements FrameListener {
   goAwayCode: number | undefined;
   /** Whether the server has answered a request, or promised to. */
   hasServed = false;
-  /** Whether it has ended a stream, or all of them, with HTTP_1_1_REQUIRED. */
-  wantsHttp1 = false;
   pingsSent = 0;
   pingsAnswered = 0;
   /** Sees each header block, sent or received. */
@@ -236,7 +234,6 @@ export class Connection implements FrameListener {
   reset(id: number, code: number): void {
     const stream = this.#find(id);
     if (!stream) return this.#guard.late();
-    this.wantsHttp1 ||= code === CODE.HTTP_1_1_REQUIRED;
     this.#close(stream);
     stream.listener.onReset(code);
   }
@@ -264,7 +261,6 @@ export class Connection implements FrameListener {
   goAway(lastId: number, code: number): void {
     this.#guard.idle("GOAWAY frames");
     this.goAwayCode = code;
-    this.wantsHttp1 ||= code === CODE.HTTP_1_1_REQUIRED;
     this.hasServed ||= Math.min(lastId, this.lastId) >= this.#firstId;
     for (const stream of this.streams.values()) {
       if (stream.id <= lastId) continue;

@@ -1,5 +1,4 @@
 import { expectTests } from "./expect.ts";
-import { fallbackTests } from "./fallback.ts";
 import { flowTests } from "./flow.ts";
 import { limitTests } from "./limits.ts";
 import { negotiationTests } from "./negotiation.ts";
@@ -20,5 +19,4 @@ export function http2Suite(runtime: string, http2: Http2): void {
   resendTests(suite);
   limitTests(suite);
   negotiationTests(suite);
-  fallbackTests(suite);
 }

@@ -1,5 +1,6 @@
 import { assert, assertEquals, assertMatch } from "@std/assert";
 import { HttpClient, trailersOf } from "../../../../../mod.ts";
+import { createAuthority } from "../../../../support/certificates.ts";
 import {
   chunk,
   CHUNKED,
@@ -9,7 +10,15 @@ import {
 } from "../../http1/suite/rig.ts";
 import { headerOf, startRawServer } from "../../http1/suite/server.ts";
 import * as f from "../frames.ts";
-import { Peer, secure, type Suite } from "./rig.ts";
+import { Peer, type Setup, type Suite } from "./rig.ts";
+
+async function secure(ALPNProtocols?: string[]): Promise<Setup> {
+  const ca = await createAuthority();
+  return {
+    transport: { tls: { caCerts: [ca.cert] } },
+    place: { tls: { ...await ca.server(), ALPNProtocols } },
+  };
+}
 
 export function negotiationTests({ test, rig, http2 }: Suite): void {
   test("ALPN picks h2", async () => {

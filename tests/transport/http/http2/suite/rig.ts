@@ -7,7 +7,6 @@ import {
 } from "../../../../../mod.ts";
 import type { Http2Options } from "../../../../../transport/http/http2/options.ts";
 import { HpackDecoder } from "../../../../../transport/http/http2/protocol/hpack_decoder.ts";
-import { createAuthority } from "../../../../support/certificates.ts";
 import {
   type Place,
   type RawPeer,
@@ -23,14 +22,6 @@ export interface Setup {
   /** What the server says first on each connection. */
   greeting?: string;
   place?: Place;
-}
-
-export async function secure(ALPNProtocols?: string[]): Promise<Setup> {
-  const ca = await createAuthority();
-  return {
-    transport: { tls: { caCerts: [ca.cert] } },
-    place: { tls: { ...await ca.server(), ALPNProtocols } },
-  };
 }
 
 export interface Suite {
