@@ -118,8 +118,8 @@ export function appendFields(
   fields: ResponseHead["headers"],
 ): Headers {
   // On Deno, an iterator over `Headers` costs more than the rest of the copy.
-  if ("append" in fields) {
-    fields.forEach((text, name) => append(to, name, text));
+  if (!Array.isArray(fields) && fields.forEach !== undefined) {
+    (fields as Headers).forEach((text, name) => append(to, name, text));
   } else for (const field of fields) append(to, field[0], field[1]);
   return to;
 }
