@@ -8,6 +8,7 @@ const SUITES = [
   "tls",
   "dns",
   "connect",
+  "Deno's imports",
   "unix",
   "udp",
   "serve",

@@ -2,6 +2,7 @@
 import process from "node:process";
 import { runTests } from "./harness.ts";
 import { fetchTransport } from "../../mod.ts";
+import * as forDeno from "../../transport/deno/mod.ts";
 import {
   dnsEndpoints,
   dnsResolver,
@@ -36,6 +37,7 @@ const suites: Record<string, () => void> = {
     namesSuite(runtime, { dnsEndpoints, dnsResolver });
   },
   connect: () => connectSuite(runtime, { tcp, udp, unix, http1, serveUdp }),
+  "Deno's imports": () => connectSuite(runtime, forDeno),
   unix: () => unixSuite(runtime, unix),
   udp: () => udpSuite(runtime, { udp, serveUdp }),
   serve: () => serveSuite(runtime, { serveTcp, tcp, unix }),

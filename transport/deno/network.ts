@@ -2,6 +2,7 @@ import { watchAbort } from "../../internal/abort.ts";
 import type { Network } from "../net/network.ts";
 import { openOrClose, type Socket } from "../net/socket.ts";
 import { NODE_NETWORK } from "../node/network.ts";
+import { IS_DENO } from "../node/runtime.ts";
 import { DenoSocket } from "./socket.ts";
 
 /**
@@ -9,7 +10,7 @@ import { DenoSocket } from "./socket.ts";
  * certificate, and a handshake that is given up keeps its socket open for as
  * long as the peer stays silent.
  */
-export const DENO_NETWORK: Network<Socket> = {
+const OWN_NETWORK: Network<Socket> = {
   // It starts TLS only on sockets that it has opened itself.
   withTls: NODE_NETWORK as unknown as Network<Socket>,
   lookup: NODE_NETWORK.lookup,
@@ -37,6 +38,11 @@ export const DENO_NETWORK: Network<Socket> = {
     return new DenoSocket(await openOrClose(connecting, signal, close));
   },
 };
+
+/** An example that was written for Deno then works on Node and Bun too. */
+export const DENO_NETWORK: Network<Socket> = IS_DENO
+  ? OWN_NETWORK
+  : NODE_NETWORK as unknown as Network<Socket>;
 
 /**
  * It may succeed although `signal` has aborted. `Deno.connect` asks its signal to
