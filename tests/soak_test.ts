@@ -37,6 +37,8 @@ Deno.test("the soak refuses bad flags, and says why", async () => {
     ],
     [[GC, SOAK, "--operations=-1"], "--operations must be a whole number"],
     [[GC, SOAK, "--trouble-ms=1s"], "--trouble-ms must be a whole number"],
+    [[GC, SOAK, "--scale=0"], "--scale must be from 1 to 50, not 0"],
+    [[GC, SOAK, "--scale=51"], "--scale must be from 1 to 50, not 51"],
     [[GC, SOAK, "--seed"], "--seed"],
     [[GC, SOAK, "--minutes=1"], "Unknown option '--minutes'"],
     [[GC, SOAK, "600"], "Unexpected argument '600'"],

@@ -8,7 +8,6 @@ import {
   type Transport,
 } from "../../mod.ts";
 import type { Client, Context } from "./client.ts";
-import { TIMEOUT_MS } from "./faults.ts";
 import { payload, pickSize, verify } from "./payload.ts";
 
 const EXPECTED = [
@@ -21,7 +20,7 @@ const DATAGRAM_BYTES = 1400;
 
 /** Calls an echo server through a pool of channels. */
 export function channelClient(
-  { name, findings, gauge, options }: Context,
+  { name, findings, gauge, options, size }: Context,
   transport: Transport<Channel<string, string>>,
   { isDatagram = false, capacity = 1 } = {},
 ): Client {
@@ -44,7 +43,7 @@ export function channelClient(
     ],
 
     async call(style, random, signal) {
-      const options = { signal, timeoutMs: TIMEOUT_MS };
+      const options = { signal, timeoutMs: size.timeoutMs };
       const next = () => payload(++lastId, Math.min(pickSize(random), maxSize));
       async function request(channel: Channel<string, string>) {
         const text = next();

@@ -6,26 +6,29 @@ import type {
 } from "../../mod.ts";
 import type { Findings } from "./findings.ts";
 import type { Random } from "./random.ts";
-
-export const CAP = 8;
+import type { Size } from "./size.ts";
 
 /** Connections retire often. None outlasts a time-out, which may pass the cap. */
-export const POOL_OPTIONS = {
-  maxConnections: CAP,
-  minIdle: 1,
-  maxUses: 500,
-  idleTimeoutMs: 100,
-  acquireTimeoutMs: 1000,
-  connectTimeoutMs: 60_000,
-  closeTimeoutMs: 60_000,
-} satisfies PoolOptions;
+export function poolOptions({ cap, timeoutMs, patienceMs }: Size) {
+  return {
+    maxConnections: cap,
+    minIdle: 1,
+    maxUses: 500,
+    idleTimeoutMs: timeoutMs / 4,
+    acquireTimeoutMs: 2.5 * timeoutMs,
+    connectTimeoutMs: 3 * patienceMs,
+    closeTimeoutMs: 3 * patienceMs,
+  } satisfies PoolOptions;
+}
 
 /** What half of the lanes add. */
-export const TUNED = {
-  queueOrder: "adaptive",
-  retryConnect: true,
-  maxConnecting: 2,
-} satisfies PoolOptions;
+export function tunedOptions({ cap }: Size) {
+  return {
+    queueOrder: "adaptive",
+    retryConnect: true,
+    maxConnecting: cap / 4,
+  } satisfies PoolOptions;
+}
 
 /** A pool or HTTP client, as the soak drives it. */
 export interface Client {
@@ -48,7 +51,10 @@ export interface Context {
   readonly port: number;
   readonly findings: Findings;
   readonly gauge: Gauge;
-  readonly options: typeof POOL_OPTIONS & Partial<typeof TUNED>;
+  readonly size: Size;
+  readonly options:
+    & ReturnType<typeof poolOptions>
+    & Partial<ReturnType<typeof tunedOptions>>;
 }
 
 /** Counts what is open from below the pool, whose own count could be wrong. */

@@ -1,8 +1,7 @@
 import dgram from "node:dgram";
 import { once } from "node:events";
-import { type FaultProxy, Faults, LOOPBACK, type Upstream } from "./faults.ts";
+import { type FaultProxy, Faults, LOOPBACK, type Route } from "./faults.ts";
 import { idOf } from "./payload.ts";
-import type { Random } from "./random.ts";
 
 const KINDS = ["drop", "double", "delay"] as const;
 const FAULTS_PER_DATAGRAM = 0.01;
@@ -14,10 +13,9 @@ const REMEMBERED = 65_536;
  * routed by the id it starts with, so two sockets serve any number of callers.
  */
 export async function startDatagramProxy(
-  upstream: Upstream,
-  random: Random,
+  route: Route,
 ): Promise<FaultProxy> {
-  const faults = new Faults(KINDS, random);
+  const faults = new Faults(KINDS, route);
   const [front, back] = [await bind(), await bind()];
   const senders = new Uint16Array(REMEMBERED);
   const delayed = new Set<ReturnType<typeof setTimeout>>();
@@ -25,7 +23,11 @@ export async function startDatagramProxy(
   const placeOf = (bytes: Uint8Array) =>
     idOf(decoder.decode(bytes.subarray(0, 16))) % REMEMBERED;
 
-  function forward(socket: dgram.Socket, bytes: Uint8Array, to: Upstream) {
+  function forward(
+    socket: dgram.Socket,
+    bytes: Uint8Array,
+    to: Route["upstream"],
+  ) {
     function send(): void {
       const port = to();
       if (port) socket.send(bytes, port, LOOPBACK);
@@ -46,7 +48,7 @@ export async function startDatagramProxy(
 
   front.on("message", (bytes, sender) => {
     senders[placeOf(bytes)] = sender.port;
-    forward(back, bytes, upstream);
+    forward(back, bytes, route.upstream);
   });
   back.on("message", (bytes) => {
     forward(front, bytes, () => senders[placeOf(bytes)]);

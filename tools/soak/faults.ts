@@ -1,9 +1,8 @@
 import { Counts } from "./findings.ts";
 import type { Random } from "./random.ts";
+import type { Size } from "./size.ts";
 
 export const LOOPBACK = "127.0.0.1";
-/** What callers allow a reply. */
-export const TIMEOUT_MS = 400;
 
 /** Decides when a proxy misbehaves, and counts what it did. */
 export class Faults<Kind extends string = string> {
@@ -14,11 +13,13 @@ export class Faults<Kind extends string = string> {
   isSilent = false;
   /** How long it holds up all that callers send. */
   lagMs = 0;
+  readonly #timeoutMs: number;
   #turn = 0;
 
-  constructor(kinds: readonly Kind[], random: Random) {
+  constructor(kinds: readonly Kind[], { random, size }: Route) {
     this.fired = new Counts([...kinds, "restart"]);
     this.random = random;
+    this.#timeoutMs = size.timeoutMs;
   }
 
   /** Now and then one of `kinds`: in turn, so that a short run sees all. */
@@ -29,7 +30,7 @@ export class Faults<Kind extends string = string> {
 
   /** Often past the time-out, so that replies come to callers who have left. */
   delayMs(): number {
-    return this.random.below(1.5 * TIMEOUT_MS);
+    return this.random.below(1.5 * this.#timeoutMs);
   }
 }
 
@@ -45,5 +46,10 @@ export interface FaultProxy {
   close(): Promise<void>;
 }
 
-/** Where the server listens now, or `undefined` while it is down. */
-export type Upstream = () => number | undefined;
+/** What a proxy is made from. */
+export interface Route {
+  /** Where the server listens now, or `undefined` while it is down. */
+  upstream(): number | undefined;
+  readonly random: Random;
+  readonly size: Size;
+}

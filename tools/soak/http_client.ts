@@ -7,9 +7,8 @@ import {
 } from "../../mod.ts";
 import { http1, http2 } from "../../transport/deno/mod.ts";
 import type { Client, Context, Gauge } from "./client.ts";
-import { LOOPBACK, TIMEOUT_MS } from "./faults.ts";
+import { LOOPBACK } from "./faults.ts";
 import { inChunks, payload, pickSize, verify } from "./payload.ts";
-import { PATIENCE_MS } from "./waits.ts";
 
 /** The server's answer to an upload that the proxy cut. */
 class UploadCutError extends Error {
@@ -31,7 +30,7 @@ function isNetworkError(error: unknown): boolean {
 
 /** Calls the HTTP server, with the default retry but a short back-off. */
 export function httpClient(
-  { name, port, findings, options }: Context,
+  { name, port, findings, options, size: { timeoutMs, patienceMs } }: Context,
   transport: HttpTransport,
   { scheme = "http", capacity = 1 } = {},
 ): Client {
@@ -42,8 +41,8 @@ export function httpClient(
     // A drain that lingers would else be replaced beyond the cap.
     ...capacity > 1 && { maxLeasesPerConnection: capacity, maxOverflow: 0 },
     baseUrl: `${scheme}://${LOOPBACK}:${port}`,
-    responseTimeoutMs: TIMEOUT_MS,
-    bodyTimeoutMs: TIMEOUT_MS,
+    responseTimeoutMs: timeoutMs,
+    bodyTimeoutMs: timeoutMs,
     retry: { backoffMs: 5 },
   });
   let lastId = 0;
@@ -79,7 +78,7 @@ export function httpClient(
     async hold(acquireTimeoutMs) {
       const response = await http.fetch("/endless", {
         acquireTimeoutMs,
-        responseTimeoutMs: PATIENCE_MS,
+        responseTimeoutMs: patienceMs,
         bodyTimeoutMs: Infinity,
       });
       return () => response.body?.cancel();
@@ -90,14 +89,14 @@ export function httpClient(
 }
 
 export function gaugedHttp1(
-  gauge: Gauge,
+  { gauge }: Context,
   tls?: { caCerts: string[] },
 ): HttpTransport {
   return gauged(gauge, http1({ tls, onEvent: gauge.onEvent }));
 }
 
 export function gaugedHttp2(
-  gauge: Gauge,
+  { gauge, size: { timeoutMs } }: Context,
   tls?: { caCerts: string[] },
 ): HttpTransport {
   return gauged(
@@ -109,8 +108,8 @@ export function gaugedHttp2(
       // So that large bodies wait for their window.
       initialWindowSize: 32 * 1024,
       // Or a dead connection would outlast a drill's bound.
-      pingIntervalMs: TIMEOUT_MS,
-      pingTimeoutMs: TIMEOUT_MS,
+      pingIntervalMs: timeoutMs,
+      pingTimeoutMs: timeoutMs,
     }),
   );
 }
@@ -124,7 +123,7 @@ function gauged(gauge: Gauge, transport: HttpTransport): HttpTransport {
 }
 
 /** The runtime owns the sockets, so this counts requests that await a head. */
-export function gaugedFetch(gauge: Gauge): HttpTransport {
+export function gaugedFetch({ gauge }: Context): HttpTransport {
   return fetchTransport({
     async fetch(input, init) {
       const leave = () => gauge.delete(leave);

@@ -2,15 +2,16 @@ import {
   type Client,
   type Context,
   Gauge,
-  POOL_OPTIONS,
-  TUNED,
+  poolOptions,
+  tunedOptions,
 } from "./client.ts";
 import { Tally, type Trouble } from "./drills.ts";
-import type { FaultProxy, Upstream } from "./faults.ts";
+import type { FaultProxy, Route } from "./faults.ts";
 import { Counts, type Findings } from "./findings.ts";
 import { verify } from "./payload.ts";
 import { Random } from "./random.ts";
 import type { Running, Witness } from "./servers.ts";
+import type { Size } from "./size.ts";
 import { sleep } from "./waits.ts";
 
 /** How many of the latest ids a second POST is noticed among. */
@@ -25,7 +26,7 @@ export interface LanePlan {
   /** Whether its pool has the options for a server in trouble. */
   readonly isTuned?: boolean;
   serve(witness: Witness): Running | Promise<Running>;
-  proxy(upstream: Upstream, random: Random): Promise<FaultProxy>;
+  proxy(route: Route): Promise<FaultProxy>;
   client(context: Context): Client;
 }
 
@@ -47,6 +48,7 @@ export interface Lane extends Context {
 
 export async function openLane(
   plan: LanePlan,
+  size: Size,
   seed: number,
   findings: Findings,
 ): Promise<Lane> {
@@ -81,11 +83,18 @@ export async function openLane(
   }
 
   const random = new Random(seed, `${name} proxy`);
-  const proxy = await plan.proxy(() => server?.port, random);
+  const proxy = await plan.proxy({
+    upstream: () => server?.port,
+    random,
+    size,
+  });
   // A refusal counts only once a connect has met it.
   const gauge = new Gauge(() => proxy.faults.fired.add("refuse"));
-  const options = { ...POOL_OPTIONS, ...plan.isTuned && TUNED };
-  const context = { name, port: proxy.port, findings, gauge, options };
+  const options = {
+    ...poolOptions(size),
+    ...plan.isTuned && tunedOptions(size),
+  };
+  const context = { name, port: proxy.port, findings, gauge, size, options };
   const client = plan.client(context);
   if (client.styles.includes("POST")) proxy.faults.fired.expect(POST_CUT);
   return {

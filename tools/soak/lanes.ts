@@ -3,7 +3,6 @@ import { tcp, udp } from "../../transport/deno/mod.ts";
 import { createAuthority } from "../../tests/support/certificates.ts";
 import { channelClient } from "./channel_client.ts";
 import { startDatagramProxy } from "./datagram_proxy.ts";
-import { TIMEOUT_MS } from "./faults.ts";
 import {
   gaugedFetch,
   gaugedHttp1,
@@ -18,20 +17,20 @@ import {
   startTcpEcho,
   startUdpEcho,
 } from "./servers.ts";
+import type { Size } from "./size.ts";
 import { startStreamProxy } from "./stream_proxy.ts";
 
-/** Without it, a dead peer's shared channel would outlast a drill's bound. */
-const heartbeat = {
-  intervalMs: TIMEOUT_MS,
-  timeoutMs: TIMEOUT_MS,
-  message: "0;",
-  isReply: (line: string) => line === "0;",
-};
-
-export async function planLanes(): Promise<LanePlan[]> {
+export async function planLanes({ timeoutMs }: Size): Promise<LanePlan[]> {
   const authority = await createAuthority();
   const identity = await authority.server();
   const tls = { caCerts: [authority.cert] };
+  // Without it, a dead peer's shared channel would outlast a drill's bound.
+  const heartbeat = {
+    intervalMs: timeoutMs,
+    timeoutMs,
+    message: "0;",
+    isReply: (line: string) => line === "0;",
+  };
 
   return [{
     name: "tcp",
@@ -64,7 +63,7 @@ export async function planLanes(): Promise<LanePlan[]> {
           port: at.port,
           codec: CODEC,
           match: (request, reply) => idOf(request) === idOf(reply),
-          retransmitMs: TIMEOUT_MS / 2,
+          retransmitMs: timeoutMs / 2,
           onEvent: at.gauge.onEvent,
         }),
         { isDatagram: true },
@@ -106,31 +105,30 @@ export async function planLanes(): Promise<LanePlan[]> {
     isRuntimeFetch: true,
     serve: (witness) => startHttp(witness),
     proxy: startStreamProxy,
-    client: (at) => httpClient(at, gaugedFetch(at.gauge)),
+    client: (at) => httpClient(at, gaugedFetch(at)),
   }, {
     name: "http1",
     isTuned: true,
     serve: (witness) => startHttp(witness),
     proxy: startStreamProxy,
-    client: (at) => httpClient(at, gaugedHttp1(at.gauge)),
+    client: (at) => httpClient(at, gaugedHttp1(at)),
   }, {
     name: "http1+tls",
     serve: (witness) => startHttp(witness, identity),
     proxy: startStreamProxy,
-    client: (at) =>
-      httpClient(at, gaugedHttp1(at.gauge, tls), { scheme: "https" }),
+    client: (at) => httpClient(at, gaugedHttp1(at, tls), { scheme: "https" }),
   }, {
     name: "h2c",
     serve: (witness) => startHttp(witness),
     proxy: startStreamProxy,
-    client: (at) => httpClient(at, gaugedHttp2(at.gauge), { capacity: 4 }),
+    client: (at) => httpClient(at, gaugedHttp2(at), { capacity: 4 }),
   }, {
     name: "http2+tls",
     isTuned: true,
     serve: (witness) => startHttp(witness, identity),
     proxy: startStreamProxy,
     client: (at) =>
-      httpClient(at, gaugedHttp2(at.gauge, tls), {
+      httpClient(at, gaugedHttp2(at, tls), {
         scheme: "https",
         capacity: 4,
       }),

@@ -4,6 +4,7 @@ import type { Findings } from "./findings.ts";
 import type { Flags } from "./flags.ts";
 import { type Lane, openLane, unexercised } from "./lane.ts";
 import { planLanes } from "./lanes.ts";
+import { sizeOf } from "./size.ts";
 import { createTraffic } from "./traffic.ts";
 import {
   baselineDescriptors,
@@ -13,7 +14,7 @@ import {
   type Sample,
   takeSample,
 } from "./usage.ts";
-import { ends, eventually, PATIENCE_MS, sleep } from "./waits.ts";
+import { ends, eventually, sleep } from "./waits.ts";
 
 /** Callers stop after each, so that samples hold nothing in flight. */
 const ROUNDS = 12;
@@ -36,10 +37,11 @@ export async function soak(
   findings: Findings,
   onSample: (sample: Sample) => void,
 ): Promise<Result> {
-  const plans = await planLanes();
+  const size = sizeOf(flags.scale);
+  const plans = await planLanes(size);
   const before = baselineDescriptors();
   const lanes = await Promise.all(
-    plans.map((plan) => openLane(plan, flags.seed, findings)),
+    plans.map((plan) => openLane(plan, size, flags.seed, findings)),
   );
   const traffic = lanes.map((lane) => createTraffic(lane, flags.seed));
   const missing = () => lanes.flatMap(unexercised);
@@ -60,10 +62,10 @@ export async function soak(
       const [count, at] = [operations(), performance.now()];
       seconds = (at - start) / 1000;
       if (count > progress.count) progress = { count, at };
-      else if (at - progress.at > PATIENCE_MS) break;
+      else if (at - progress.at > size.patienceMs) break;
     } while (findings.isClean && goesOn());
     stop.abort();
-    if (await ends(running)) await Promise.all(lanes.map(auditRest));
+    if (await ends(size, running)) await Promise.all(lanes.map(auditRest));
     else {
       const busy = lanes.map(({ name, client }) => {
         const { leased, pending } = client.stats();
@@ -113,7 +115,7 @@ export async function soak(
     await Promise.all(lanes.map(auditSlots));
   }
   await Promise.all(lanes.map(auditClose));
-  if (!await eventually(() => countDescriptors() <= before)) {
+  if (!await eventually(size, () => countDescriptors() <= before)) {
     findings.fail("descriptor left", `${countDescriptors()}, from ${before}`);
   }
   const descriptors = { before, after: countDescriptors() };

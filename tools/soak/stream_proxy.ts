@@ -1,8 +1,7 @@
 // On node:net, since Deno's own sockets cannot send a reset at will.
 import { once } from "node:events";
 import net from "node:net";
-import { type FaultProxy, Faults, LOOPBACK, type Upstream } from "./faults.ts";
-import type { Random } from "./random.ts";
+import { type FaultProxy, Faults, LOOPBACK, type Route } from "./faults.ts";
 import { sleep } from "./waits.ts";
 
 const IN_FLIGHT = ["reset", "stall", "trickle", "truncate"] as const;
@@ -14,16 +13,15 @@ const ignore = () => {};
 
 /** Relays TCP, and harms a chunk now and then in either direction. */
 export async function startStreamProxy(
-  upstream: Upstream,
-  random: Random,
+  route: Route,
 ): Promise<FaultProxy> {
-  const faults = new Faults<Kind>([...IN_FLIGHT, "refuse"], random);
+  const faults = new Faults<Kind>([...IN_FLIGHT, "refuse"], route);
   /** Each caller's socket, and the one to the server that goes with it. */
   const callers = new Map<net.Socket, net.Socket>();
 
   function accept(caller: net.Socket): void {
     caller.on("error", ignore);
-    const port = upstream();
+    const port = route.upstream();
     if (port === undefined) return reset(caller);
     const server = net.connect({ ...SOCKET, host: LOOPBACK, port });
     server.on("error", ignore);

@@ -1,12 +1,9 @@
 // The callers of one lane, and the brief outages that they live through.
-import { CAP } from "./client.ts";
 import { describe } from "./findings.ts";
 import type { Lane } from "./lane.ts";
 import { Random } from "./random.ts";
 import { sleep } from "./waits.ts";
 
-/** More than there are slots, so that some always wait. */
-const CALLERS = 2 * CAP;
 const ABORTS_PER_CALL = 0.04;
 const OUTAGE_MS = 60;
 const MAX_CALM_MS = 3000;
@@ -19,14 +16,16 @@ export function createTraffic(
   seed: number,
 ): (stop: AbortSignal) => Promise<unknown> {
   const callers = Array.from(
-    { length: CALLERS },
+    { length: lane.size.callers },
     (_, i) => new Random(seed, `${lane.name} caller ${i}`),
   );
   const random = new Random(seed, `${lane.name} outages`);
-  const { proxy } = lane;
+  const { proxy, size: { stretch } } = lane;
   let turn = 0;
   // Short at first, so that a short run sees both kinds of outage.
-  const drawCalm = () => random.below(Math.min(MAX_CALM_MS, 500 * (turn + 1)));
+  // Longer with the scale, or a pool would never fill between two of them.
+  const drawCalm = () =>
+    random.below(stretch * Math.min(MAX_CALM_MS, 500 * (turn + 1)));
   let calmMs = drawCalm();
 
   /** The first lasts until it is met, which retries could otherwise prevent. */
@@ -59,7 +58,7 @@ export function keepCalling(
   return Promise.all(callers.map(async (random) => {
     while (!stop.aborted) {
       const signal = random.chance(ABORTS_PER_CALL)
-        ? abortSoon(random)
+        ? abortSoon(random, lane.size.timeoutMs / 10)
         : random.pick([NEVER, undefined]);
       await callOnce(lane, random, signal);
     }
@@ -85,16 +84,16 @@ export async function callOnce(
     }
     lane.errors.add(error instanceof Error ? error.name : "other");
     // Or quick failures would make up most of the operations.
-    await sleep(10);
+    await sleep(10 * lane.size.stretch);
   }
 }
 
 /** Aborts before the call, within its first ticks, or at any later stage. */
-function abortSoon(random: Random): AbortSignal {
+function abortSoon(random: Random, withinMs: number): AbortSignal {
   const controller = new AbortController();
   const abort = () => controller.abort();
   if (random.chance(0.1)) abort();
   else if (random.chance(0.2)) queueMicrotask(abort);
-  else setTimeout(abort, random.below(40));
+  else setTimeout(abort, random.below(withinMs));
   return controller.signal;
 }

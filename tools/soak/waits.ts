@@ -1,13 +1,14 @@
 import { setTimeout as sleep } from "node:timers/promises";
+import type { Size } from "./size.ts";
 
 export { sleep };
 
-/** Far above every time-out in the soak, so a busy machine does not reach it. */
-export const PATIENCE_MS = 20_000;
-
 /** Whether `isTrue` came to hold within the patience. */
-export async function eventually(isTrue: () => boolean): Promise<boolean> {
-  const deadline = performance.now() + PATIENCE_MS;
+export async function eventually(
+  { patienceMs }: Size,
+  isTrue: () => boolean,
+): Promise<boolean> {
+  const deadline = performance.now() + patienceMs;
   while (!isTrue()) {
     if (performance.now() > deadline) return false;
     await sleep(10);
@@ -16,8 +17,8 @@ export async function eventually(isTrue: () => boolean): Promise<boolean> {
 }
 
 /** Whether `work` settled within the patience. */
-export function ends(work: Promise<unknown>): Promise<boolean> {
+export function ends(size: Size, work: Promise<unknown>): Promise<boolean> {
   let hasEnded = false;
   work.finally(() => hasEnded = true);
-  return eventually(() => hasEnded);
+  return eventually(size, () => hasEnded);
 }
