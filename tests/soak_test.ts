@@ -3,6 +3,7 @@ import { runDeno, runDenoFor } from "./support/script.ts";
 
 const RUN = ["run", "-A", "--no-config", "--no-npm"];
 const GC = "--v8-flags=--expose-gc";
+const NET = "--unstable-net";
 const SOAK = "tools/soak.ts";
 /** Past the soak's own bounds, so that it is the soak that says what hung. */
 const PATIENCE_MS = 600_000;
@@ -10,7 +11,15 @@ const PATIENCE_MS = 600_000;
 Deno.test("a short soak passes", async () => {
   const { code, stdout, stderr } = await runDenoFor(
     PATIENCE_MS,
-    [...RUN, GC, SOAK, "--seconds=2", "--operations=2000", "--trouble-ms=200"],
+    [
+      ...RUN,
+      GC,
+      NET,
+      SOAK,
+      "--seconds=2",
+      "--operations=2000",
+      "--trouble-ms=200",
+    ],
   );
   assertEquals({ code, stderr }, { code: 0, stderr: "" }, stdout + stderr);
   assertMatch(stdout, /Heap growth after warm-up: .*\nPassed, seed 1$/);
@@ -22,7 +31,7 @@ Deno.test("the soak fails when replies go astray", async () => {
   );
   const { code, stdout, stderr } = await runDenoFor(
     PATIENCE_MS,
-    [...RUN, GC, `--preload=data:text/javascript,${sabotage}`, SOAK],
+    [...RUN, GC, NET, `--preload=data:text/javascript,${sabotage}`, SOAK],
   );
   assertMatch(stderr, /^FAILED reply astray: .*another's reply/m);
   assertMatch(stdout, /Failed, seed 1$/);
@@ -42,6 +51,8 @@ Deno.test("the soak refuses bad flags, and says why", async () => {
     [[GC, SOAK, "--seed"], "--seed"],
     [[GC, SOAK, "--minutes=1"], "Unknown option '--minutes'"],
     [[GC, SOAK, "600"], "Unexpected argument '600'"],
+    [[GC, NET, SOAK, "--lanes=tcp,ftp"], 'no lane is named "ftp"'],
+    [[GC, SOAK], `Cannot soak without ${NET}`],
     [[SOAK], `Cannot soak without ${GC}`],
   ];
   for (const [args, message] of cases) {

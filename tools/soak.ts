@@ -2,6 +2,7 @@
 
 import { describe, Findings } from "./soak/findings.ts";
 import { type Flags, HELP, readFlags } from "./soak/flags.ts";
+import { planLanes } from "./soak/lanes.ts";
 import { printResult, printSample } from "./soak/report.ts";
 import { soak } from "./soak/run.ts";
 
@@ -21,6 +22,15 @@ if (flags.help) {
   Deno.exit(0);
 }
 if (!("gc" in globalThis)) refuse("Cannot soak without --v8-flags=--expose-gc");
+if (!("connectQuic" in Deno)) refuse("Cannot soak without --unstable-net");
+
+const plans = await planLanes(flags.size);
+const names = plans.map(({ name }) => name);
+for (const name of flags.lanes ?? []) {
+  if (names.includes(name)) continue;
+  refuse(`Cannot soak: no lane is named "${name}"; try ${names.join(", ")}`);
+}
+const chosen = plans.filter(({ name }) => flags.lanes?.includes(name) ?? true);
 
 const findings = new Findings();
 addEventListener("unhandledrejection", (event) => {
@@ -28,7 +38,7 @@ addEventListener("unhandledrejection", (event) => {
   findings.fail("unhandled rejection", describe(event.reason));
 });
 
-printResult(await soak(flags, findings, printSample));
+printResult(await soak(chosen, flags, findings, printSample));
 for (const [check, evidence] of findings.failures) {
   console.error(`FAILED ${check}: ${evidence}`);
 }

@@ -1,8 +1,8 @@
 // The checks that need the callers to have stopped.
 import { AcquireTimeoutError } from "../../mod.ts";
-import { describe } from "./findings.ts";
+import { type Check, describe } from "./findings.ts";
 import type { Lane } from "./lane.ts";
-import { ends, eventually } from "./waits.ts";
+import { ends, eventually, sleep } from "./waits.ts";
 
 /** With no caller left, nothing may be leased or awaited. */
 export async function auditRest(lane: Lane): Promise<void> {
@@ -41,36 +41,60 @@ export async function auditIdle(lane: Lane): Promise<void> {
 
 /** Every slot can be held at once, and not one more. */
 export async function auditSlots(lane: Lane): Promise<void> {
-  const { name, client, findings, size } = lane;
+  const { name, findings, size, options } = lane;
   lane.proxy.faults.isOn = false;
-  const slots = size.cap * (client.capacity ?? 1);
-  const held: (() => unknown)[] = [];
-  let lastError: unknown;
-  // Connections that were harmed earlier may each fail once more.
   const deadline = performance.now() + size.patienceMs;
-  while (held.length < slots && performance.now() < deadline) {
-    await client.hold(size.patienceMs).then(
-      (release) => held.push(release),
-      (error) => lastError = error,
-    );
+  let flaw = await holdAll(lane, deadline);
+  // A slot that is lost stays lost, so a new try hides nothing.
+  while (flaw?.mayPass && performance.now() < deadline) {
+    // On HTTP/3, letting go retires connections a second later.
+    await sleep(options.acquireTimeoutMs);
+    flaw = await holdAll(lane, deadline);
   }
-  if (held.length < slots) {
-    findings.fail(
-      "slot lost",
-      `${name} gave ${held.length} of ${slots}: ${describe(lastError)}`,
-    );
-  } else {
-    await client.hold(50).then((release) => {
-      held.push(release);
-      findings.fail("cap passed", `${name} gave ${held.length} slots`);
-    }, (error) => {
-      if (error instanceof AcquireTimeoutError) return;
-      findings.fail("unexpected error", `${name}: ${describe(error)}`);
-    });
-  }
-  await Promise.allSettled(held.map((release) => release()));
+  if (flaw) findings.fail(flaw.check, `${name} ${flaw.evidence}`);
   lane.proxy.faults.isOn = true;
   await auditRest(lane);
+}
+
+interface Flaw {
+  readonly check: Check;
+  readonly evidence: string;
+  /** A connection began to drain or died meanwhile, which changes the count. */
+  readonly mayPass?: boolean;
+}
+
+async function holdAll(
+  { client, size, gauge }: Lane,
+  deadline: number,
+): Promise<Flaw | undefined> {
+  const slots = size.cap * (client.capacity ?? 1);
+  const held: (() => unknown)[] = [];
+  const closes = gauge.closes;
+  try {
+    while (held.length < slots) {
+      try {
+        held.push(await client.hold(size.timeoutMs));
+      } catch (error) {
+        // With every connection in use and room missing, one of them drains.
+        const mayPass = client.stats().leased >= size.cap;
+        // Connections that were harmed earlier may each fail once more.
+        if (!mayPass && performance.now() < deadline) continue;
+        const evidence = `gave ${held.length} of ${slots}: ${describe(error)}`;
+        return { check: "slot lost", evidence, mayPass };
+      }
+    }
+    held.push(await client.hold(50));
+    return {
+      check: "cap passed",
+      evidence: `gave ${held.length} slots`,
+      mayPass: gauge.closes > closes,
+    };
+  } catch (error) {
+    if (error instanceof AcquireTimeoutError) return undefined;
+    return { check: "unexpected error", evidence: describe(error) };
+  } finally {
+    await Promise.allSettled(held.map((release) => release()));
+  }
 }
 
 /** The client must close its sockets itself, before the proxy would. */

@@ -64,6 +64,7 @@ export class Gauge {
   #connecting = 0;
   peak = 0;
   connects = 0;
+  closes = 0;
   peakConnecting = 0;
 
   constructor(onRefusal: () => void) {
@@ -79,7 +80,7 @@ export class Gauge {
   }
 
   delete(key: unknown): void {
-    this.#open.delete(key);
+    if (this.#open.delete(key)) this.closes++;
   }
 
   /** Gives the same transport, with its connects counted. */
@@ -97,6 +98,22 @@ export class Gauge {
       }
     };
     return { ...transport, connect };
+  }
+
+  /** Like `watch`, for a transport that has no `onEvent` to tell what is open. */
+  watchWhole<C>(transport: Transport<C>): Transport<C> {
+    return this.watch({
+      ...transport,
+      connect: async (context) => {
+        const connection = await transport.connect(context);
+        this.add(connection);
+        return connection;
+      },
+      close: async (connection) => {
+        await transport.close(connection);
+        this.delete(connection);
+      },
+    });
   }
 
   noteFailure(error: unknown): void {

@@ -1,10 +1,9 @@
 import dgram from "node:dgram";
 import { once } from "node:events";
-import { type FaultProxy, Faults, LOOPBACK, type Route } from "./faults.ts";
+import { datagramFaults } from "./datagram_faults.ts";
+import { type FaultProxy, LOOPBACK, type Route } from "./faults.ts";
 import { idOf } from "./payload.ts";
 
-const KINDS = ["drop", "double", "delay"] as const;
-const FAULTS_PER_DATAGRAM = 0.01;
 /** How many of the latest requests can still be answered. */
 const REMEMBERED = 65_536;
 
@@ -15,10 +14,9 @@ const REMEMBERED = 65_536;
 export async function startDatagramProxy(
   route: Route,
 ): Promise<FaultProxy> {
-  const faults = new Faults(KINDS, route);
+  const { faults, pass, stop } = datagramFaults(route);
   const [front, back] = [await bind(), await bind()];
   const senders = new Uint16Array(REMEMBERED);
-  const delayed = new Set<ReturnType<typeof setTimeout>>();
   const decoder = new TextDecoder();
   const placeOf = (bytes: Uint8Array) =>
     idOf(decoder.decode(bytes.subarray(0, 16))) % REMEMBERED;
@@ -28,22 +26,10 @@ export async function startDatagramProxy(
     bytes: Uint8Array,
     to: Route["upstream"],
   ) {
-    function send(): void {
+    pass(socket === back ? faults.lagMs : 0, () => {
       const port = to();
       if (port) socket.send(bytes, port, LOOPBACK);
-    }
-    if (faults.isSilent) return;
-    const lagMs = socket === back ? faults.lagMs : 0;
-    const kind = faults.draw(KINDS, FAULTS_PER_DATAGRAM);
-    if (kind) faults.fired.add(kind);
-    if (kind === "drop") return;
-    if (kind === "double") send();
-    if (kind !== "delay" && lagMs === 0) return send();
-    const timer = setTimeout(() => {
-      delayed.delete(timer);
-      send();
-    }, kind === "delay" ? faults.delayMs() : lagMs);
-    delayed.add(timer);
+    });
   }
 
   front.on("message", (bytes, sender) => {
@@ -58,7 +44,7 @@ export async function startDatagramProxy(
     port: front.address().port,
     faults,
     async close() {
-      delayed.forEach(clearTimeout);
+      stop();
       await Promise.all([front, back].map((s) => once(s.close(), "close")));
     },
   };

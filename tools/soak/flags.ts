@@ -1,5 +1,5 @@
 import { parseArgs } from "node:util";
-import { sizeOf } from "./size.ts";
+import { type Size, sizeOf } from "./size.ts";
 
 export const HELP = `Usage: deno task soak [flags]
 
@@ -9,6 +9,7 @@ export const HELP = `Usage: deno task soak [flags]
   --trouble-ms N  How long each long outage and burst lasts (3000,
                   times the root of the scale, rounded up)
   --seed N        Seeds the faults, aborts and sizes (1)
+  --lanes A,B     Runs only these lanes
   --help`;
 
 /** Beyond it, a cap would near the 1,024 connections that a server takes. */
@@ -17,7 +18,9 @@ const MAX_SCALE = 50;
 export interface Flags {
   readonly seconds: number;
   readonly operations: number;
-  readonly scale: number;
+  readonly size: Size;
+  /** The names of the lanes to run, if not all. */
+  readonly lanes: readonly string[] | undefined;
   readonly troubleMs: number;
   readonly seed: number;
   readonly help: boolean;
@@ -33,10 +36,11 @@ export function readFlags(args: string[]): Flags {
       scale: { type: "string", default: "1" },
       "trouble-ms": { type: "string" },
       seed: { type: "string", default: "1" },
+      lanes: { type: "string" },
       help: { type: "boolean", default: false },
     },
   });
-  function whole(name: Exclude<keyof typeof values, "help">): number {
+  function whole(name: Exclude<keyof typeof values, "help" | "lanes">): number {
     if (/^\d{1,15}$/.test(values[name] ?? "")) return Number(values[name]);
     throw new TypeError(
       `Cannot soak: --${name} must be a whole number, not "${values[name]}"`,
@@ -48,10 +52,12 @@ export function readFlags(args: string[]): Flags {
       `Cannot soak: --scale must be from 1 to ${MAX_SCALE}, not ${scale}`,
     );
   }
+  const size = sizeOf(scale);
   // A drill must outlast the time-outs, which grow with the scale.
-  values["trouble-ms"] ??= `${3000 * sizeOf(scale).stretch}`;
+  values["trouble-ms"] ??= `${3000 * size.stretch}`;
   return {
-    scale,
+    size,
+    lanes: values.lanes?.split(","),
     seconds: whole("seconds"),
     operations: whole("operations"),
     troubleMs: whole("trouble-ms"),

@@ -8,9 +8,10 @@ import {
 import { Tally, type Trouble } from "./drills.ts";
 import type { FaultProxy, Route } from "./faults.ts";
 import { Counts, type Findings } from "./findings.ts";
+import type { Witness } from "./http_server.ts";
 import { verify } from "./payload.ts";
 import { Random } from "./random.ts";
-import type { Running, Witness } from "./servers.ts";
+import type { Running } from "./servers.ts";
 import type { Size } from "./size.ts";
 import { sleep } from "./waits.ts";
 
@@ -66,10 +67,10 @@ export async function openLane(
       posts[id % REMEMBERED] = id;
     },
     // The moment that tempts a client to resend, which chance seldom hits.
-    sawReplayable(port) {
+    sawReplayable(cut) {
       const { faults } = proxy;
       if (!faults.isOn || !faults.random.chance(CUTS_PER_POST)) return;
-      if (proxy.sever?.(port)) faults.fired.add(POST_CUT);
+      if (cut(proxy)) faults.fired.add(POST_CUT);
     },
     sawBody: (got, expected) =>
       verify(findings, `the server of ${name}`, got, expected),

@@ -9,14 +9,13 @@ import {
   gaugedHttp2,
   httpClient,
 } from "./http_client.ts";
+import { startHttp } from "./http_server.ts";
+import { http3Client } from "./http3_client.ts";
+import { planHttp3 } from "./http3_server.ts";
 import type { LanePlan } from "./lane.ts";
 import { CODEC, idOf } from "./payload.ts";
-import {
-  startHttp,
-  startShuffledEcho,
-  startTcpEcho,
-  startUdpEcho,
-} from "./servers.ts";
+import { startQuicProxy } from "./quic_proxy.ts";
+import { startShuffledEcho, startTcpEcho, startUdpEcho } from "./servers.ts";
 import type { Size } from "./size.ts";
 import { startStreamProxy } from "./stream_proxy.ts";
 
@@ -132,5 +131,10 @@ export async function planLanes({ timeoutMs }: Size): Promise<LanePlan[]> {
         scheme: "https",
         capacity: 4,
       }),
+  }, {
+    name: "http3",
+    serve: planHttp3(identity),
+    proxy: startQuicProxy,
+    client: (at) => http3Client(at, tls.caCerts),
   }];
 }

@@ -2,15 +2,14 @@ import { auditClose, auditIdle, auditRest, auditSlots } from "./audit.ts";
 import { drill, TROUBLES } from "./drills.ts";
 import type { Findings } from "./findings.ts";
 import type { Flags } from "./flags.ts";
-import { type Lane, openLane, unexercised } from "./lane.ts";
-import { planLanes } from "./lanes.ts";
-import { sizeOf } from "./size.ts";
+import { type Lane, type LanePlan, openLane, unexercised } from "./lane.ts";
 import { createTraffic } from "./traffic.ts";
 import {
   baselineDescriptors,
   countDescriptors,
   HEAP_ALLOWANCE,
   heapGrowth,
+  isBackTo,
   type Sample,
   takeSample,
 } from "./usage.ts";
@@ -33,12 +32,12 @@ export interface Result {
 
 /** Runs the soak, until its end or its first failure. */
 export async function soak(
+  plans: readonly LanePlan[],
   flags: Flags,
   findings: Findings,
   onSample: (sample: Sample) => void,
 ): Promise<Result> {
-  const size = sizeOf(flags.scale);
-  const plans = await planLanes(size);
+  const { size } = flags;
   const before = baselineDescriptors();
   const lanes = await Promise.all(
     plans.map((plan) => openLane(plan, size, flags.seed, findings)),
@@ -115,7 +114,7 @@ export async function soak(
     await Promise.all(lanes.map(auditSlots));
   }
   await Promise.all(lanes.map(auditClose));
-  if (!await eventually(size, () => countDescriptors() <= before)) {
+  if (!await eventually(size, () => isBackTo(before))) {
     findings.fail("descriptor left", `${countDescriptors()}, from ${before}`);
   }
   const descriptors = { before, after: countDescriptors() };

@@ -27,6 +27,13 @@ export function baselineDescriptors(): number {
   return countDescriptors();
 }
 
+/** Whether no more descriptors are open than `baseline`. */
+export function isBackTo(baseline: number): boolean {
+  // Deno closes a QUIC socket only when it is collected.
+  (globalThis as unknown as { gc(): void }).gc();
+  return countDescriptors() <= baseline;
+}
+
 export async function takeSample(
   seconds: number,
   operations: number,
