@@ -31,8 +31,9 @@ export async function auditRest(lane: Lane): Promise<void> {
 /** Unused connections must go, which also keeps their buffers out of a sample. */
 export async function auditIdle(lane: Lane): Promise<void> {
   const { name, client, findings, size } = lane;
+  const kept = lane.options.minIdle * lane.addresses.length;
   if (
-    await eventually(size, () => client.stats().total <= lane.options.minIdle)
+    await eventually(size, () => client.stats().total <= kept)
   ) {
     return;
   }

@@ -1,5 +1,6 @@
 import {
   AcquireTimeoutError,
+  BalancedPool,
   type Channel,
   ChannelTimeoutError,
   ConnectError,
@@ -7,6 +8,7 @@ import {
   Pool,
   type Transport,
 } from "../../mod.ts";
+import { balancing } from "./balancing.ts";
 import type { Client, Context } from "./client.ts";
 import { payload, pickSize, verify } from "./payload.ts";
 
@@ -18,17 +20,40 @@ const EXPECTED = [
 ];
 const DATAGRAM_BYTES = 1400;
 
+type Echo = Channel<string, string>;
+
 /** Calls an echo server through a pool of channels. */
 export function channelClient(
-  { name, findings, gauge, options, size }: Context,
-  transport: Transport<Channel<string, string>>,
+  at: Context,
+  transport: Transport<Echo>,
   { isDatagram = false, capacity = 1 } = {},
 ): Client {
-  const pool = new Pool(gauge.watch(transport), {
-    ...options,
-    name,
+  const pool = new Pool(at.gauge.watch(transport), {
+    ...at.options,
+    name: at.name,
     maxLeasesPerConnection: capacity,
   });
+  return callThrough(pool, at, { isDatagram, capacity });
+}
+
+/** The same through a `BalancedPool`, with an endpoint for each port. */
+export function balancedClient(
+  at: Context,
+  transportFor: (port: number) => Transport<Echo>,
+): Client {
+  const { options, onEvent } = balancing(at, (port) => port);
+  const pool = new BalancedPool(
+    (port: number) => at.gauge.watch(transportFor(port)),
+    { ...at.options, ...options, name: at.name, onEvent },
+  );
+  return callThrough(pool, at, { isDatagram: false, capacity: 1 });
+}
+
+function callThrough(
+  pool: Pick<Pool<Echo>, "acquire" | "use" | "stats" | "close">,
+  { name, findings, size }: Context,
+  { isDatagram, capacity }: { isDatagram: boolean; capacity: number },
+): Client {
   const maxSize = isDatagram ? DATAGRAM_BYTES : Infinity;
   let lastId = 0;
 
@@ -45,7 +70,7 @@ export function channelClient(
     async call(style, random, signal) {
       const options = { signal, timeoutMs: size.timeoutMs };
       const next = () => payload(++lastId, Math.min(pickSize(random), maxSize));
-      async function request(channel: Channel<string, string>) {
+      async function request(channel: Echo) {
         const text = next();
         verify(findings, name, await channel.request(text, options), text);
       }

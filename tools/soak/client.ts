@@ -4,7 +4,7 @@ import type {
   PoolStats,
   Transport,
 } from "../../mod.ts";
-import type { Findings } from "./findings.ts";
+import type { Counts, Findings } from "./findings.ts";
 import type { Random } from "./random.ts";
 import type { Size } from "./size.ts";
 
@@ -48,7 +48,12 @@ export interface Client {
 
 export interface Context {
   readonly name: string;
+  /** The proxy's. */
+  readonly addresses: readonly string[];
+  /** The first of them, if that is a port. */
   readonly port: number;
+  /** The faults that the lane has met. */
+  readonly fired: Counts;
   readonly findings: Findings;
   readonly gauge: Gauge;
   readonly size: Size;
@@ -126,7 +131,10 @@ export class Gauge {
   };
 }
 
+/** A Unix socket that is down has no file, and Deno's WebSocket gives no cause. */
+const REFUSAL = /refused|no such file|WebSocket: tcp connect error/i;
+
 function isRefusal(error: unknown): boolean {
   return error instanceof Error &&
-    (/refused/i.test(error.message) || isRefusal(error.cause));
+    (REFUSAL.test(error.message) || isRefusal(error.cause));
 }

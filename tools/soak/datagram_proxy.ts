@@ -41,7 +41,7 @@ export async function startDatagramProxy(
   });
 
   return {
-    port: front.address().port,
+    addresses: [`${front.address().port}`],
     faults,
     async close() {
       stop();

@@ -14,7 +14,7 @@ const BACKOFF_MS = 1000;
 /** After that pause, for dead connections to be found and replaced. */
 const TIMEOUTS_TO_RESUME = 5;
 const POLL_MS = 10;
-/** Each slot may try twice before the pool can know. */
+/** Each slot may try each endpoint twice before the pool can know. */
 const FIRST_CONNECTS = 2;
 /** In silence, each slot rightly connects again after each time-out. */
 const CONNECTS_PER_TIMEOUT = 1.5;
@@ -59,7 +59,7 @@ export async function drill(
     const before = lane.successes.total;
     await eventually(size, () => lane.successes.total > before);
     const wait = () => auditConnects(lane, trouble, ms);
-    if (trouble === "refused") await proxy.refuse!(wait);
+    if (trouble === "refused") await proxy.refuse!("all", wait);
     else {
       proxy.faults.isSilent = true;
       await wait();
@@ -109,7 +109,8 @@ async function auditConnects(lane: Lane, trouble: Trouble, ms: number) {
   const tally = lane.drills[trouble];
   tally.mostConnects = Math.max(tally.mostConnects, connects);
   const timeouts = 1000 * seconds / size.timeoutMs;
-  const perSlot = FIRST_CONNECTS + CONNECTS_PER_TIMEOUT * timeouts;
+  const perSlot = FIRST_CONNECTS * lane.addresses.length +
+    CONNECTS_PER_TIMEOUT * timeouts;
   if (connects <= size.cap * perSlot) return;
   findings.fail(
     "connect storm",

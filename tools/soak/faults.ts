@@ -35,10 +35,14 @@ export class Faults<Kind extends string = string> {
 }
 
 export interface FaultProxy {
-  readonly port: number;
+  /** Ports on loopback, or the path of a Unix socket. Most have one. */
+  readonly addresses: readonly string[];
   readonly faults: Faults;
-  /** Turns away new connections during `outage`, if the protocol has any. */
-  refuse?(outage: () => Promise<unknown>): Promise<void>;
+  /**
+   * Turns away new connections during `outage`, if the protocol has any: at all
+   * its addresses, or at one of them.
+   */
+  refuse?(where: "all" | "one", outage: () => Promise<unknown>): Promise<void>;
   /** Resets the connection that the server knows by `port`, if it is still open. */
   sever?(port: number): boolean;
   /** How many connections of callers are open. */

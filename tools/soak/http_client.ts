@@ -6,6 +6,7 @@ import {
   type HttpTransport,
 } from "../../mod.ts";
 import { http1, http2 } from "../../transport/deno/mod.ts";
+import { balancing } from "./balancing.ts";
 import type { Client, Context, Gauge } from "./client.ts";
 import { LOOPBACK } from "./faults.ts";
 import { inChunks, payload, pickSize, verify } from "./payload.ts";
@@ -30,17 +31,21 @@ function isNetworkError(error: unknown): boolean {
 
 /** Calls the HTTP server, with the default retry but a short back-off. */
 export function httpClient(
-  { name, port, findings, options, size: { timeoutMs, patienceMs } }: Context,
+  at: Context,
   transport: HttpTransport,
   { scheme = "http", capacity = 1 } = {},
 ): Client {
+  const { name, port, findings, options, size: { timeoutMs, patienceMs } } = at;
+  const originAt = (port: number) => `${scheme}://${LOOPBACK}:${port}`;
+  const balance = at.addresses.length > 1 && balancing(at, originAt);
   const http = new HttpClient({
     ...options,
     name,
     transport,
     // A drain that lingers would else be replaced beyond the cap.
     ...capacity > 1 && { maxLeasesPerConnection: capacity, maxOverflow: 0 },
-    baseUrl: `${scheme}://${LOOPBACK}:${port}`,
+    ...balance && { ...balance.options, onEndpointEvent: balance.onEvent },
+    baseUrl: originAt(port),
     responseTimeoutMs: timeoutMs,
     bodyTimeoutMs: timeoutMs,
     retry: { backoffMs: 5 },

@@ -95,9 +95,19 @@ export async function openLane(
     ...poolOptions(size),
     ...plan.isTuned && tunedOptions(size),
   };
-  const context = { name, port: proxy.port, findings, gauge, size, options };
+  const { addresses, faults: { fired } } = proxy;
+  const context = {
+    name,
+    addresses,
+    port: +addresses[0],
+    fired,
+    findings,
+    gauge,
+    size,
+    options,
+  };
   const client = plan.client(context);
-  if (client.styles.includes("POST")) proxy.faults.fired.expect(POST_CUT);
+  if (client.styles.includes("POST")) fired.expect(POST_CUT);
   return {
     ...context,
     plan,

@@ -1,8 +1,12 @@
 // What is soaked: each transport, with its kind of server and proxy.
-import { tcp, udp } from "../../transport/deno/mod.ts";
+import { webSocket } from "../../mod.ts";
+import { tcp, udp, unix } from "../../transport/deno/mod.ts";
 import { createAuthority } from "../../tests/support/certificates.ts";
-import { channelClient } from "./channel_client.ts";
+import { ENDPOINTS } from "./balancing.ts";
+import { balancedClient, channelClient } from "./channel_client.ts";
 import { startDatagramProxy } from "./datagram_proxy.ts";
+import { LOOPBACK, type Route } from "./faults.ts";
+import { openTcpFront, openUnixFront } from "./front.ts";
 import {
   gaugedFetch,
   gaugedHttp1,
@@ -18,8 +22,13 @@ import { startQuicProxy } from "./quic_proxy.ts";
 import { startShuffledEcho, startTcpEcho, startUdpEcho } from "./servers.ts";
 import type { Size } from "./size.ts";
 import { startStreamProxy } from "./stream_proxy.ts";
+import { startWebSocketEcho } from "./web_socket_server.ts";
 
-export async function planLanes({ timeoutMs }: Size): Promise<LanePlan[]> {
+const startEndpoints = (route: Route) =>
+  startStreamProxy(route, Array(ENDPOINTS).fill(openTcpFront));
+
+export async function planLanes(size: Size): Promise<LanePlan[]> {
+  const { timeoutMs } = size;
   const authority = await createAuthority();
   const identity = await authority.server();
   const tls = { caCerts: [authority.cert] };
@@ -100,6 +109,40 @@ export async function planLanes({ timeoutMs }: Size): Promise<LanePlan[]> {
         { capacity: 4 },
       ),
   }, {
+    name: "unix",
+    serve: () => startTcpEcho(),
+    proxy: (route) => startStreamProxy(route, [openUnixFront]),
+    client: (at) =>
+      channelClient(
+        at,
+        unix({
+          path: at.addresses[0],
+          codec: CODEC,
+          onEvent: at.gauge.onEvent,
+        }),
+      ),
+  }, {
+    name: "websocket",
+    serve: () => startWebSocketEcho(size),
+    proxy: startStreamProxy,
+    client: (at) =>
+      channelClient(
+        at,
+        webSocket<string>({
+          url: `ws://${LOOPBACK}:${at.port}`,
+          onEvent: at.gauge.onEvent,
+        }),
+      ),
+  }, {
+    name: "balanced",
+    serve: () => startTcpEcho(),
+    proxy: startEndpoints,
+    client: (at) =>
+      balancedClient(
+        at,
+        (port) => tcp({ port, codec: CODEC, onEvent: at.gauge.onEvent }),
+      ),
+  }, {
     name: "fetch",
     isRuntimeFetch: true,
     serve: (witness) => startHttp(witness),
@@ -136,5 +179,10 @@ export async function planLanes({ timeoutMs }: Size): Promise<LanePlan[]> {
     serve: planHttp3(identity),
     proxy: startQuicProxy,
     client: (at) => http3Client(at, tls.caCerts),
+  }, {
+    name: "endpoints",
+    serve: (witness) => startHttp(witness),
+    proxy: startEndpoints,
+    client: (at) => httpClient(at, gaugedHttp1(at)),
   }];
 }

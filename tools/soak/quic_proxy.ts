@@ -47,7 +47,7 @@ export function startQuicProxy(route: Route): Promise<FaultProxy> {
   );
 
   return Promise.resolve({
-    port: (front.addr as Deno.NetAddr).port,
+    addresses: [`${(front.addr as Deno.NetAddr).port}`],
     faults,
     connections: () => flows.size,
     close() {

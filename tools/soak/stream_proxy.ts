@@ -1,31 +1,31 @@
 // On node:net, since Deno's own sockets cannot send a reset at will.
-import { once } from "node:events";
 import net from "node:net";
 import { type FaultProxy, Faults, LOOPBACK, type Route } from "./faults.ts";
+import { type Front, openTcpFront, SOCKET } from "./front.ts";
 import { sleep } from "./waits.ts";
 
 const IN_FLIGHT = ["reset", "stall", "trickle", "truncate"] as const;
 type Kind = typeof IN_FLIGHT[number] | "refuse";
 const FAULTS_PER_CHUNK = 0.005;
 const TRICKLE_PIECES = 16;
-const SOCKET = { allowHalfOpen: true, noDelay: true };
 const ignore = () => {};
 
-/** Relays TCP, and harms a chunk now and then in either direction. */
+/** Relays streams, and harms a chunk now and then in either direction. */
 export async function startStreamProxy(
   route: Route,
+  openFronts = [openTcpFront],
 ): Promise<FaultProxy> {
   const faults = new Faults<Kind>([...IN_FLIGHT, "refuse"], route);
-  /** Each caller's socket, and the one to the server that goes with it. */
-  const callers = new Map<net.Socket, net.Socket>();
+  /** Each caller's socket, the one to the server, and where it came in. */
+  const callers = new Map<net.Socket, { server: net.Socket; at: number }>();
 
-  function accept(caller: net.Socket): void {
+  function accept(caller: net.Socket, at: number): void {
     caller.on("error", ignore);
     const port = route.upstream();
     if (port === undefined) return reset(caller);
     const server = net.connect({ ...SOCKET, host: LOOPBACK, port });
     server.on("error", ignore);
-    callers.set(caller, server);
+    callers.set(caller, { server, at });
     caller.on("close", () => {
       callers.delete(caller);
       server.destroy();
@@ -38,49 +38,44 @@ export async function startStreamProxy(
     relay(server, caller, faults, isLost, () => 0);
   }
 
-  let listener = await listen(0);
-  const { port } = listener.address() as net.AddressInfo;
-  // An open connection keeps the port ours while nothing listens on it.
-  const anchor = net.connect(port, LOOPBACK).on("error", ignore);
-  const [anchored] = await once(listener, "connection") as [net.Socket];
-  anchored.on("error", ignore);
-  listener.on("connection", accept);
+  const fronts: Front[] = await Promise.all(
+    openFronts.map((open, at) => open((caller) => accept(caller, at))),
+  );
 
   return {
-    port,
+    addresses: fronts.map(({ address }) => address),
     faults,
     connections: () => callers.size,
     sever(port) {
-      const pair = [...callers].find(([, server]) => server.localPort === port);
-      pair?.forEach(reset);
-      return pair !== undefined;
+      for (const [caller, { server }] of callers) {
+        if (server.localPort !== port) continue;
+        [caller, server].forEach(reset);
+        return true;
+      }
+      return false;
     },
-    async refuse(outage) {
-      listener.close();
+    async refuse(where, outage) {
+      const down = where === "all" ? fronts : [faults.random.pick(fronts)];
+      for (const front of down) front.pause();
       // Callers must need a new connection, or none would be refused.
-      for (const caller of callers.keys()) reset(caller);
+      for (const [caller, { at }] of callers) {
+        if (down.includes(fronts[at])) reset(caller);
+      }
       await outage();
-      listener = (await listen(port)).on("connection", accept);
+      await Promise.all(down.map((front) => front.resume()));
     },
     async close() {
-      for (const socket of [anchor, anchored, ...callers.keys()]) {
-        socket.destroy();
-      }
-      await once(listener.close(), "close");
+      for (const caller of callers.keys()) caller.destroy();
+      await Promise.all(fronts.map((front) => front.close()));
     },
   };
 }
 
-async function listen(port: number): Promise<net.Server> {
-  const listener = net.createServer(SOCKET).listen(port, LOOPBACK);
-  await once(listener, "listening");
-  return listener;
-}
-
 function reset(socket: net.Socket): void {
   if (socket.destroyed) return;
-  // A socket that has begun to shut down cannot be reset.
-  if (socket.connecting || socket.writableEnded) socket.destroy();
+  // A socket that has begun to shut down cannot be reset, nor can a Unix one.
+  const isUnix = socket.localPort === undefined;
+  if (socket.connecting || socket.writableEnded || isUnix) socket.destroy();
   else socket.resetAndDestroy();
 }
 

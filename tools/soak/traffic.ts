@@ -40,8 +40,9 @@ export function createTraffic(
     while (!stop.aborted) {
       await sleep(OUTAGE_MS);
       if ((calmMs -= OUTAGE_MS) > 0 || stop.aborted) continue;
-      if (turn++ % 2 && proxy.refuse) await proxy.refuse(() => refusal(stop));
-      else await lane.restart(OUTAGE_MS);
+      if (turn++ % 2 && proxy.refuse) {
+        await proxy.refuse("one", () => refusal(stop));
+      } else await lane.restart(OUTAGE_MS);
       calmMs = drawCalm();
     }
   }
