@@ -22,7 +22,7 @@ Deno.test("a short soak passes", async () => {
     ],
   );
   assertEquals({ code, stderr }, { code: 0, stderr: "" }, stdout + stderr);
-  assertMatch(stdout, /Heap growth after warm-up: .*\nPassed, seed 1$/);
+  assertMatch(stdout, /Heap growth after warm-up: .*\n\nPassed, seed 1$/);
 });
 
 Deno.test("the soak fails when replies go astray", async () => {

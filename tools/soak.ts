@@ -24,24 +24,36 @@ if (flags.help) {
 if (!("gc" in globalThis)) refuse("Cannot soak without --v8-flags=--expose-gc");
 if (!("connectQuic" in Deno)) refuse("Cannot soak without --unstable-net");
 
-const plans = await planLanes(flags.size);
-const names = plans.map(({ name }) => name);
-for (const name of flags.lanes ?? []) {
-  if (names.includes(name)) continue;
-  refuse(`Cannot soak: no lane is named "${name}"; try ${names.join(", ")}`);
-}
-const chosen = plans.filter(({ name }) => flags.lanes?.includes(name) ?? true);
-
+const servers = new AsyncDisposableStack();
 const findings = new Findings();
+
+/** Gives what is wrong with `--lanes`, if that kept it from running. */
+async function run(): Promise<string | undefined> {
+  const plans = await planLanes(flags.size);
+  if (flags.databases) {
+    const { planDatabaseLanes } = await import("./soak/database_lanes.ts");
+    plans.push(...await planDatabaseLanes(flags.size, servers));
+  }
+  const names = plans.map(({ name }) => name);
+  const { lanes = names } = flags;
+  const unknown = lanes.find((name) => !names.includes(name));
+  if (unknown !== undefined) {
+    return `no lane is named "${unknown}"; try ${names.join(", ")}`;
+  }
+  const chosen = plans.filter(({ name }) => lanes.includes(name));
+  printResult(await soak(chosen, flags, findings, printSample));
+}
+
 addEventListener("unhandledrejection", (event) => {
   event.preventDefault();
   findings.fail("unhandled rejection", describe(event.reason));
 });
 
-printResult(await soak(chosen, flags, findings, printSample));
+const complaint = await run().finally(() => servers.disposeAsync());
+if (complaint) refuse(`Cannot soak: ${complaint}`);
 for (const [check, evidence] of findings.failures) {
   console.error(`FAILED ${check}: ${evidence}`);
 }
-console.log(`${findings.isClean ? "Passed" : "Failed"}, seed ${flags.seed}`);
+console.log(`\n${findings.isClean ? "Passed" : "Failed"}, seed ${flags.seed}`);
 // Exiting outright, since what a failed run left open would keep it alive.
 Deno.exit(findings.isClean ? 0 : 1);

@@ -2,6 +2,7 @@ export type Check =
   | "reply astray"
   | "short success"
   | "POST twice"
+  | "transaction astray"
   | "slot lost"
   | "cap passed"
   | "service not back"

@@ -10,6 +10,7 @@ export const HELP = `Usage: deno task soak [flags]
                   times the root of the scale, rounded up)
   --seed N        Seeds the faults, aborts and sizes (1)
   --lanes A,B     Runs only these lanes
+  --databases     Adds lanes for pg and mysql2, on real servers
   --help`;
 
 /** Beyond it, a cap would near the 1,024 connections that a server takes. */
@@ -23,6 +24,7 @@ export interface Flags {
   readonly lanes: readonly string[] | undefined;
   readonly troubleMs: number;
   readonly seed: number;
+  readonly databases: boolean;
   readonly help: boolean;
 }
 
@@ -37,10 +39,13 @@ export function readFlags(args: string[]): Flags {
       "trouble-ms": { type: "string" },
       seed: { type: "string", default: "1" },
       lanes: { type: "string" },
+      databases: { type: "boolean", default: false },
       help: { type: "boolean", default: false },
     },
   });
-  function whole(name: Exclude<keyof typeof values, "help" | "lanes">): number {
+  function whole(
+    name: Exclude<keyof typeof values, "help" | "lanes" | "databases">,
+  ): number {
     if (/^\d{1,15}$/.test(values[name] ?? "")) return Number(values[name]);
     throw new TypeError(
       `Cannot soak: --${name} must be a whole number, not "${values[name]}"`,
@@ -62,6 +67,7 @@ export function readFlags(args: string[]): Flags {
     operations: whole("operations"),
     troubleMs: whole("trouble-ms"),
     seed: whole("seed"),
+    databases: values.databases,
     help: values.help,
   };
 }

@@ -22,6 +22,8 @@ const CUTS_PER_POST = 0.03;
 
 export interface LanePlan {
   readonly name: string;
+  /** Lanes of one family share a table in the report. */
+  readonly family: "Channels" | "HTTP" | "Databases";
   /** The runtime's `fetch` keeps its sockets, and resends POSTs by itself. */
   readonly isRuntimeFetch?: boolean;
   /** Whether its pool has the options for a server in trouble. */

@@ -42,6 +42,7 @@ export async function planLanes(size: Size): Promise<LanePlan[]> {
 
   return [{
     name: "tcp",
+    family: "Channels",
     serve: () => startTcpEcho(),
     proxy: startStreamProxy,
     client: (at) =>
@@ -51,6 +52,7 @@ export async function planLanes(size: Size): Promise<LanePlan[]> {
       ),
   }, {
     name: "tls",
+    family: "Channels",
     isTuned: true,
     serve: () => startTcpEcho(identity),
     proxy: startStreamProxy,
@@ -61,6 +63,7 @@ export async function planLanes(size: Size): Promise<LanePlan[]> {
       ),
   }, {
     name: "udp",
+    family: "Channels",
     isTuned: true,
     serve: startUdpEcho,
     proxy: startDatagramProxy,
@@ -78,6 +81,7 @@ export async function planLanes(size: Size): Promise<LanePlan[]> {
       ),
   }, {
     name: "pipelined",
+    family: "Channels",
     serve: () => startTcpEcho(),
     proxy: startStreamProxy,
     client: (at) =>
@@ -93,6 +97,7 @@ export async function planLanes(size: Size): Promise<LanePlan[]> {
       ),
   }, {
     name: "paired",
+    family: "Channels",
     isTuned: true,
     serve: startShuffledEcho,
     proxy: startStreamProxy,
@@ -110,6 +115,7 @@ export async function planLanes(size: Size): Promise<LanePlan[]> {
       ),
   }, {
     name: "unix",
+    family: "Channels",
     serve: () => startTcpEcho(),
     proxy: (route) => startStreamProxy(route, [openUnixFront]),
     client: (at) =>
@@ -123,6 +129,7 @@ export async function planLanes(size: Size): Promise<LanePlan[]> {
       ),
   }, {
     name: "websocket",
+    family: "Channels",
     serve: () => startWebSocketEcho(size),
     proxy: startStreamProxy,
     client: (at) =>
@@ -135,6 +142,7 @@ export async function planLanes(size: Size): Promise<LanePlan[]> {
       ),
   }, {
     name: "balanced",
+    family: "Channels",
     serve: () => startTcpEcho(),
     proxy: startEndpoints,
     client: (at) =>
@@ -144,28 +152,33 @@ export async function planLanes(size: Size): Promise<LanePlan[]> {
       ),
   }, {
     name: "fetch",
+    family: "HTTP",
     isRuntimeFetch: true,
     serve: (witness) => startHttp(witness),
     proxy: startStreamProxy,
     client: (at) => httpClient(at, gaugedFetch(at)),
   }, {
     name: "http1",
+    family: "HTTP",
     isTuned: true,
     serve: (witness) => startHttp(witness),
     proxy: startStreamProxy,
     client: (at) => httpClient(at, gaugedHttp1(at)),
   }, {
     name: "http1+tls",
+    family: "HTTP",
     serve: (witness) => startHttp(witness, identity),
     proxy: startStreamProxy,
     client: (at) => httpClient(at, gaugedHttp1(at, tls), { scheme: "https" }),
   }, {
     name: "h2c",
+    family: "HTTP",
     serve: (witness) => startHttp(witness),
     proxy: startStreamProxy,
     client: (at) => httpClient(at, gaugedHttp2(at), { capacity: 4 }),
   }, {
     name: "http2+tls",
+    family: "HTTP",
     isTuned: true,
     serve: (witness) => startHttp(witness, identity),
     proxy: startStreamProxy,
@@ -176,11 +189,13 @@ export async function planLanes(size: Size): Promise<LanePlan[]> {
       }),
   }, {
     name: "http3",
+    family: "HTTP",
     serve: planHttp3(identity),
     proxy: startQuicProxy,
     client: (at) => http3Client(at, tls.caCerts),
   }, {
     name: "endpoints",
+    family: "HTTP",
     serve: (witness) => startHttp(witness),
     proxy: startEndpoints,
     client: (at) => httpClient(at, gaugedHttp1(at)),
