@@ -31,7 +31,14 @@ Deno.test("the soak fails when replies go astray", async () => {
   );
   const { code, stdout, stderr } = await runDenoFor(
     PATIENCE_MS,
-    [...RUN, GC, NET, `--preload=data:text/javascript,${sabotage}`, SOAK],
+    [
+      ...RUN,
+      GC,
+      NET,
+      `--preload=data:text/javascript,${sabotage}`,
+      SOAK,
+      "--lanes=http1",
+    ],
   );
   assertMatch(stderr, /^FAILED reply astray: .*another's reply/m);
   assertMatch(stdout, /Failed, seed 1$/);

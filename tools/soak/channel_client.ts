@@ -32,6 +32,8 @@ export function channelClient(
     ...at.options,
     name: at.name,
     maxLeasesPerConnection: capacity,
+    // A drain that lingers would else be replaced beyond the cap.
+    maxOverflow: 0,
   });
   return callThrough(pool, at, { isDatagram, capacity });
 }
