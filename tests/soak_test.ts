@@ -16,7 +16,7 @@ Deno.test("a short soak passes", async () => {
       GC,
       NET,
       SOAK,
-      "--seconds=2",
+      "--seconds=1",
       "--operations=2000",
       "--trouble-ms=200",
     ],

@@ -6,8 +6,7 @@ export const HELP = `Usage: deno task soak [flags]
   --seconds N     Keep calling for at least this long (10)
   --operations N  and for at least this many calls (5000)
   --scale N       Multiplies each lane's 16 callers and cap of 8 (1)
-  --trouble-ms N  How long each long outage and burst lasts (3000,
-                  times the root of the scale, rounded up)
+  --trouble-ms N  How long each long outage and burst lasts (3000 x scale)
   --seed N        Seeds the faults, aborts and sizes (1)
   --lanes A,B     Runs only these lanes
   --databases     Adds lanes for pg and mysql2, on real servers
@@ -57,11 +56,10 @@ export function readFlags(args: string[]): Flags {
       `Cannot soak: --scale must be from 1 to ${MAX_SCALE}, not ${scale}`,
     );
   }
-  const size = sizeOf(scale);
   // A drill must outlast the time-outs, which grow with the scale.
-  values["trouble-ms"] ??= `${3000 * size.stretch}`;
+  values["trouble-ms"] ??= `${3000 * scale}`;
   return {
-    size,
+    size: sizeOf(scale),
     lanes: values.lanes?.split(","),
     seconds: whole("seconds"),
     operations: whole("operations"),

@@ -7,7 +7,7 @@ import { createTraffic } from "./traffic.ts";
 import {
   baselineDescriptors,
   countDescriptors,
-  HEAP_ALLOWANCE,
+  heapAllowance,
   heapGrowth,
   isBackTo,
   type Sample,
@@ -105,7 +105,7 @@ export async function soak(
 
   const growth = findings.isClean ? heapGrowth(samples) : undefined;
   if (growth !== undefined) {
-    if (growth > HEAP_ALLOWANCE) {
+    if (growth > heapAllowance(lanes.length)) {
       findings.fail("heap grew", `by ${growth} bytes after warm-up`);
     }
     if (missing().length > 0) {

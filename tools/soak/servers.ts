@@ -36,6 +36,9 @@ export async function startShuffledEcho(): Promise<Running> {
 }
 
 export async function startUdpEcho(): Promise<Running> {
-  const server = await serveUdp({ port: 0, codec: CODEC }, (line) => line);
+  const server = await serveUdp(
+    { port: 0, codec: CODEC, onError: ignore },
+    (line) => line,
+  );
   return { port: server.port, stop: () => server.close({ graceMs: 0 }) };
 }

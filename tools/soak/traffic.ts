@@ -20,12 +20,12 @@ export function createTraffic(
     (_, i) => new Random(seed, `${lane.name} caller ${i}`),
   );
   const random = new Random(seed, `${lane.name} outages`);
-  const { proxy, size: { stretch } } = lane;
+  const { proxy, size: { scale } } = lane;
   let turn = 0;
   // Short at first, so that a short run sees both kinds of outage.
   // Longer with the scale, or a pool would never fill between two of them.
   const drawCalm = () =>
-    random.below(stretch * Math.min(MAX_CALM_MS, 500 * (turn + 1)));
+    random.below(scale * Math.min(MAX_CALM_MS, 500 * (turn + 1)));
   let calmMs = drawCalm();
 
   /** The first lasts until it is met, which retries could otherwise prevent. */
@@ -85,7 +85,7 @@ export async function callOnce(
     }
     lane.errors.add(error instanceof Error ? error.name : "other");
     // Or quick failures would make up most of the operations.
-    await sleep(10 * lane.size.stretch);
+    await sleep(10 * lane.size.scale);
   }
 }
 

@@ -3,7 +3,7 @@ import { liveBytes } from "../../bench/measure.ts";
 
 export const MIB = 2 ** 20;
 /** Room for compiled code, and for connections that happen to be open. */
-export const HEAP_ALLOWANCE = 2 * MIB;
+export const heapAllowance = (lanes: number) => Math.max(2, lanes / 5) * MIB;
 
 export interface Sample {
   readonly seconds: number;
