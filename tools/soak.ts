@@ -3,6 +3,7 @@
 import { describe, Findings } from "./soak/findings.ts";
 import { type Flags, HELP, readFlags } from "./soak/flags.ts";
 import { planLanes } from "./soak/lanes.ts";
+import { startProxyThread } from "./soak/proxy_thread.ts";
 import { printResult, printSample } from "./soak/report.ts";
 import { soak } from "./soak/run.ts";
 
@@ -29,10 +30,13 @@ const findings = new Findings();
 
 /** Gives what is wrong with `--lanes`, if that kept it from running. */
 async function run(): Promise<string | undefined> {
-  const plans = await planLanes(flags.size);
+  const startStreamProxy = await startProxyThread(findings);
+  const plans = await planLanes(flags.size, startStreamProxy);
   if (flags.databases) {
     const { planDatabaseLanes } = await import("./soak/database_lanes.ts");
-    plans.push(...await planDatabaseLanes(flags.size, servers));
+    plans.push(
+      ...await planDatabaseLanes(flags.size, startStreamProxy, servers),
+    );
   }
   const names = plans.map(({ name }) => name);
   const { lanes = names } = flags;

@@ -43,7 +43,7 @@ export async function auditIdle(lane: Lane): Promise<void> {
 /** Every slot can be held at once, and not one more. */
 export async function auditSlots(lane: Lane): Promise<void> {
   const { name, findings, size, options } = lane;
-  lane.proxy.faults.isOn = false;
+  lane.switches.isOn = false;
   const deadline = performance.now() + size.patienceMs;
   let flaw = await holdAll(lane, deadline);
   // A slot that is lost stays lost, so a new try hides nothing.
@@ -53,7 +53,7 @@ export async function auditSlots(lane: Lane): Promise<void> {
     flaw = await holdAll(lane, deadline);
   }
   if (flaw) findings.fail(flaw.check, `${name} ${flaw.evidence}`);
-  lane.proxy.faults.isOn = true;
+  lane.switches.isOn = true;
   await auditRest(lane);
 }
 
@@ -100,12 +100,12 @@ async function holdAll(
 
 /** The client must close its sockets itself, before the proxy would. */
 export async function auditClose(lane: Lane): Promise<void> {
-  const { name, client, findings, gauge, plan, proxy, size } = lane;
+  const { name, client, findings, gauge, plan, switches, size } = lane;
   if (!await ends(size, client.close())) {
     findings.fail("call hung", `${name} did not close`);
   }
   const open = () =>
-    Math.max(gauge.size, plan.isRuntimeFetch ? 0 : proxy.connections?.() ?? 0);
+    Math.max(gauge.size, plan.isRuntimeFetch ? 0 : switches.connections);
   if (!await eventually(size, () => open() === 0)) {
     findings.fail("descriptor left", `${name} closed with ${open()} open`);
   }

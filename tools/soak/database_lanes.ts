@@ -8,7 +8,6 @@ import { pgTransport } from "../../transport/pg/mod.ts";
 import type { LanePlan } from "./lane.ts";
 import type { Size } from "./size.ts";
 import { sqlClient } from "./sql_client.ts";
-import { startStreamProxy } from "./stream_proxy.ts";
 
 const SOCKET_CODES = ["ECONNRESET", "EPIPE"];
 /** For cancels, and for sessions whose end the server has yet to see. */
@@ -20,15 +19,18 @@ const SESSIONS_PER_SLOT = 4;
  */
 export async function planDatabaseLanes(
   size: Size,
+  proxy: LanePlan["proxy"],
   cleanup: AsyncDisposableStack,
 ): Promise<LanePlan[]> {
-  return [await planPg(size, cleanup), await planMysql(size, cleanup)];
+  return [await planPg(size, cleanup), await planMysql(size, cleanup)].map((
+    plan,
+  ) => ({ ...plan, proxy }));
 }
 
 async function planPg(
   { cap }: Size,
   cleanup: AsyncDisposableStack,
-): Promise<LanePlan> {
+): Promise<Omit<LanePlan, "proxy">> {
   const server = cleanup.use(await startPostgres());
   await server.restart({ max_connections: SESSIONS_PER_SLOT * cap });
   const admin = new pg.Client(server.url);
@@ -48,7 +50,6 @@ async function planPg(
     family: "Databases",
     isTuned: true,
     serve: () => ({ port, stop }),
-    proxy: startStreamProxy,
     client: (at) =>
       sqlClient<pg.Client>(at, {
         transport: pgTransport(() =>
@@ -76,7 +77,7 @@ async function planPg(
 async function planMysql(
   { cap, timeoutMs }: Size,
   cleanup: AsyncDisposableStack,
-): Promise<LanePlan> {
+): Promise<Omit<LanePlan, "proxy">> {
   const { config } = cleanup.use(await startMariadb());
   const admin = await mysql.createConnection(config);
   cleanup.defer(() => admin.end());
@@ -99,7 +100,6 @@ async function planMysql(
     name: "mysql2",
     family: "Databases",
     serve: () => ({ port: config.port, stop }),
-    proxy: startStreamProxy,
     client: (at) =>
       sqlClient<mysql.Connection>(at, {
         transport: mysqlTransport(() =>

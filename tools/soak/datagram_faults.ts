@@ -10,9 +10,8 @@ export function datagramFaults(route: Route) {
 
   /** Calls `send` once, twice, late or never. */
   function pass(lagMs: number, send: () => void): void {
-    if (faults.isSilent) return;
-    const kind = faults.draw(KINDS, FAULTS_PER_DATAGRAM);
-    if (kind) faults.fired.add(kind);
+    if (route.switches.isSilent) return;
+    const kind = faults.draw(FAULTS_PER_DATAGRAM);
     if (kind === "drop") return;
     if (kind === "double") send();
     if (kind !== "delay" && lagMs === 0) return send();
@@ -23,5 +22,5 @@ export function datagramFaults(route: Route) {
     delayed.add(timer);
   }
 
-  return { faults, pass, stop: () => delayed.forEach(clearTimeout) };
+  return { pass, stop: () => delayed.forEach(clearTimeout) };
 }

@@ -14,7 +14,8 @@ const REMEMBERED = 65_536;
 export async function startDatagramProxy(
   route: Route,
 ): Promise<FaultProxy> {
-  const { faults, pass, stop } = datagramFaults(route);
+  const { switches } = route;
+  const { pass, stop } = datagramFaults(route);
   const [front, back] = [await bind(), await bind()];
   const senders = new Uint16Array(REMEMBERED);
   const decoder = new TextDecoder();
@@ -24,9 +25,9 @@ export async function startDatagramProxy(
   function forward(
     socket: dgram.Socket,
     bytes: Uint8Array,
-    to: Route["upstream"],
+    to: () => number | undefined,
   ) {
-    pass(socket === back ? faults.lagMs : 0, () => {
+    pass(socket === back ? switches.lagMs : 0, () => {
       const port = to();
       if (port) socket.send(bytes, port, LOOPBACK);
     });
@@ -34,7 +35,7 @@ export async function startDatagramProxy(
 
   front.on("message", (bytes, sender) => {
     senders[placeOf(bytes)] = sender.port;
-    forward(back, bytes, route.upstream);
+    forward(back, bytes, () => switches.upstream);
   });
   back.on("message", (bytes) => {
     forward(front, bytes, () => senders[placeOf(bytes)]);
@@ -42,7 +43,6 @@ export async function startDatagramProxy(
 
   return {
     addresses: [`${front.address().port}`],
-    faults,
     async close() {
       stop();
       await Promise.all([front, back].map((s) => once(s.close(), "close")));

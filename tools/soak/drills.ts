@@ -41,7 +41,7 @@ export async function drill(
   ms: number,
   seed: number,
 ): Promise<void> {
-  const { name, proxy, findings, size } = lane;
+  const { name, proxy, switches, findings, size } = lane;
   // Nothing refuses a datagram behind a proxy.
   if (trouble === "refused" && !proxy.refuse) return;
   const tally = lane.drills[trouble];
@@ -58,13 +58,11 @@ export async function drill(
     // So that the outage meets calls in flight.
     const before = lane.successes.total;
     await eventually(size, () => lane.successes.total > before);
-    const wait = () => auditConnects(lane, trouble, ms);
-    if (trouble === "refused") await proxy.refuse!("all", wait);
-    else {
-      proxy.faults.isSilent = true;
-      await wait();
-      proxy.faults.isSilent = false;
-    }
+    if (trouble === "refused") await proxy.refuse!("all");
+    else switches.isSilent = true;
+    await auditConnects(lane, trouble, ms);
+    if (trouble === "refused") await proxy.admit!();
+    else switches.isSilent = false;
   }
   await auditResume(lane, trouble);
   stop.abort();
@@ -77,13 +75,13 @@ export async function drill(
 
 /** Calls arrive by the clock, however many are still under way. */
 async function burst(lane: Lane, ms: number, random: Random): Promise<void> {
-  const { name, proxy, findings, successes, size } = lane;
+  const { name, switches, findings, successes, size } = lane;
   const tally = lane.drills.overload;
   const [lagMs, deadlineMs] = [LAG * size.timeoutMs, DEADLINE * size.timeoutMs];
   const count = Math.ceil(OVERLOAD * size.cap * ms / lagMs);
   const before = successes.total;
   const calls: Promise<void>[] = [];
-  proxy.faults.lagMs = lagMs;
+  switches.lagMs = lagMs;
   for (const start = performance.now(); calls.length < count;) {
     const due = Math.min(count, count * (performance.now() - start) / ms);
     while (calls.length < due) {
@@ -94,7 +92,7 @@ async function burst(lane: Lane, ms: number, random: Random): Promise<void> {
   if (!await ends(size, Promise.all(calls))) {
     findings.fail("call hung", `${name} passed its deadline in a burst`);
   }
-  proxy.faults.lagMs = 0;
+  switches.lagMs = 0;
   tally.offered += count;
   tally.inTime += successes.total - before;
 }

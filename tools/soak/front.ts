@@ -18,7 +18,10 @@ export interface Front {
   close(): Promise<void>;
 }
 
-export async function openTcpFront(accept: Accept): Promise<Front> {
+export const OPEN_FRONT = { tcp: openTcpFront, unix: openUnixFront };
+export type FrontKind = keyof typeof OPEN_FRONT;
+
+async function openTcpFront(accept: Accept): Promise<Front> {
   const at = (port: number) => listen({ host: LOOPBACK, port });
   let listener = await at(0);
   const { port } = listener.address() as net.AddressInfo;
@@ -41,7 +44,7 @@ export async function openTcpFront(accept: Accept): Promise<Front> {
   };
 }
 
-export async function openUnixFront(accept: Accept): Promise<Front> {
+async function openUnixFront(accept: Accept): Promise<Front> {
   // Not under TMPDIR, which may be too long for the path of a socket.
   const folder = await Deno.makeTempDir({ dir: "/tmp", prefix: "leasepool-" });
   const path = `${folder}/socket`;

@@ -4,13 +4,13 @@ import { inChunks, payload } from "./payload.ts";
 import type { Running } from "./servers.ts";
 
 /** Ends a request's connection, and says whether that was still open. */
-type Cut = (proxy: FaultProxy) => boolean;
+type Cut = (proxy: FaultProxy) => boolean | Promise<boolean>;
 
 /** What an HTTP server tells of the requests that reach it. */
 export interface Witness {
   sawPost(id: number): void;
   /** A POST that its client could send again has come whole. */
-  sawReplayable(cut: Cut): void;
+  sawReplayable(cut: Cut): Promise<void>;
   sawBody(got: string, expected: string): void;
 }
 
@@ -54,7 +54,7 @@ export async function answer(
     const got = await question.text().catch(ignore);
     if (got === undefined) return { status: 400, headers };
     witness.sawBody(got, text);
-    if (question.hasLength) witness.sawReplayable(question.cut);
+    if (question.hasLength) await witness.sawReplayable(question.cut);
   }
   const body = form === "chunked" ? inChunks(text) : text;
   return { status: 200, headers, body };

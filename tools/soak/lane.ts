@@ -13,6 +13,7 @@ import { verify } from "./payload.ts";
 import { Random } from "./random.ts";
 import type { Running } from "./servers.ts";
 import type { Size } from "./size.ts";
+import { Switches } from "./switches.ts";
 import { sleep } from "./waits.ts";
 
 /** How many of the latest ids a second POST is noticed among. */
@@ -38,6 +39,7 @@ export interface Lane extends Context {
   readonly plan: LanePlan;
   readonly client: Client;
   readonly proxy: FaultProxy;
+  readonly switches: Switches;
   /** Calls that succeeded, by style. */
   readonly successes: Counts;
   /** Calls that did not, by the error's name or as "aborted". */
@@ -56,6 +58,9 @@ export async function openLane(
   findings: Findings,
 ): Promise<Lane> {
   const { name } = plan;
+  const switches = new Switches();
+  const fired: Counts = new Counts<string>(["restart"]);
+  const random = new Random(seed, `${name} proxy`);
   const posts = new Float64Array(REMEMBERED);
   let postsTwice = 0;
   const witness: Witness = {
@@ -69,35 +74,34 @@ export async function openLane(
       posts[id % REMEMBERED] = id;
     },
     // The moment that tempts a client to resend, which chance seldom hits.
-    sawReplayable(cut) {
-      const { faults } = proxy;
-      if (!faults.isOn || !faults.random.chance(CUTS_PER_POST)) return;
-      if (cut(proxy)) faults.fired.add(POST_CUT);
+    async sawReplayable(cut) {
+      if (!switches.isOn || !random.chance(CUTS_PER_POST)) return;
+      if (await cut(proxy)) fired.add(POST_CUT);
     },
     sawBody: (got, expected) =>
       verify(findings, `the server of ${name}`, got, expected),
   };
 
-  let server: Running | undefined = await plan.serve(witness);
+  let server: Running | undefined;
+  async function startServer(): Promise<void> {
+    server = await plan.serve(witness);
+    switches.upstream = server.port;
+  }
   async function stopServer(): Promise<void> {
     const stopping = server;
-    server = undefined;
+    server = switches.upstream = undefined;
     await stopping?.stop();
   }
 
-  const random = new Random(seed, `${name} proxy`);
-  const proxy = await plan.proxy({
-    upstream: () => server?.port,
-    random,
-    size,
-  });
+  await startServer();
+  const proxy = await plan.proxy({ switches, fired, random, size });
   // A refusal counts only once a connect has met it.
-  const gauge = new Gauge(() => proxy.faults.fired.add("refuse"));
+  const gauge = new Gauge(() => fired.add("refuse"));
   const options = {
     ...poolOptions(size),
     ...plan.isTuned && tunedOptions(size),
   };
-  const { addresses, faults: { fired } } = proxy;
+  const { addresses } = proxy;
   const context = {
     name,
     addresses,
@@ -115,6 +119,7 @@ export async function openLane(
     plan,
     client,
     proxy,
+    switches,
     successes: new Counts(client.styles),
     errors: new Counts(["aborted"]),
     drills: {
@@ -126,8 +131,8 @@ export async function openLane(
     async restart(downMs) {
       await stopServer();
       await sleep(downMs);
-      server = await plan.serve(witness);
-      proxy.faults.fired.add("restart");
+      await startServer();
+      fired.add("restart");
     },
     async stop() {
       await proxy.close();
@@ -138,7 +143,7 @@ export async function openLane(
 
 /** What has yet to happen before a clean result means anything. */
 export function unexercised(lane: Lane): string[] {
-  return [lane.successes, lane.errors, lane.proxy.faults.fired]
+  return [lane.successes, lane.errors, lane.fired]
     .flatMap((counts) => counts.missing)
     .map((what) => `${lane.name} ${what}`);
 }

@@ -6,7 +6,6 @@ import { ENDPOINTS } from "./balancing.ts";
 import { balancedClient, channelClient } from "./channel_client.ts";
 import { startDatagramProxy } from "./datagram_proxy.ts";
 import { LOOPBACK, type Route } from "./faults.ts";
-import { openTcpFront, openUnixFront } from "./front.ts";
 import {
   gaugedFetch,
   gaugedHttp1,
@@ -18,17 +17,19 @@ import { http3Client } from "./http3_client.ts";
 import { planHttp3 } from "./http3_server.ts";
 import type { LanePlan } from "./lane.ts";
 import { CODEC, idOf } from "./payload.ts";
+import type { StartStreamProxy } from "./proxy_thread.ts";
 import { startQuicProxy } from "./quic_proxy.ts";
 import { startShuffledEcho, startTcpEcho, startUdpEcho } from "./servers.ts";
 import type { Size } from "./size.ts";
-import { startStreamProxy } from "./stream_proxy.ts";
 import { startWebSocketEcho } from "./web_socket_server.ts";
 
-const startEndpoints = (route: Route) =>
-  startStreamProxy(route, Array(ENDPOINTS).fill(openTcpFront));
-
-export async function planLanes(size: Size): Promise<LanePlan[]> {
+export async function planLanes(
+  size: Size,
+  startStreamProxy: StartStreamProxy,
+): Promise<LanePlan[]> {
   const { timeoutMs } = size;
+  const startEndpoints = (route: Route) =>
+    startStreamProxy(route, Array(ENDPOINTS).fill("tcp"));
   const authority = await createAuthority();
   const identity = await authority.server();
   const tls = { caCerts: [authority.cert] };
@@ -117,7 +118,7 @@ export async function planLanes(size: Size): Promise<LanePlan[]> {
     name: "unix",
     family: "Channels",
     serve: () => startTcpEcho(),
-    proxy: (route) => startStreamProxy(route, [openUnixFront]),
+    proxy: (route) => startStreamProxy(route, ["unix"]),
     client: (at) =>
       channelClient(
         at,

@@ -15,19 +15,20 @@ interface Flow {
  * gets one of its own towards the server, until it has been quiet for a while.
  */
 export function startQuicProxy(route: Route): Promise<FaultProxy> {
-  const { faults, pass, stop } = datagramFaults(route);
+  const { switches } = route;
+  const { pass, stop } = datagramFaults(route);
   const flows = new Map<number, Flow>();
 
   const front = bind((bytes, from) => {
     const flow = flows.get(from) ?? openFlow(from);
     flow.heardAt = performance.now();
-    pass(faults.lagMs, () => send(flow.socket, bytes, route.upstream()));
+    pass(switches.lagMs, () => send(flow.socket, bytes, switches.upstream));
   });
 
   function openFlow(caller: number): Flow {
     const socket = bind((bytes) => pass(0, () => send(front, bytes, caller)));
     const flow = { socket, heardAt: 0 };
-    flows.set(caller, flow);
+    switches.connections = flows.set(caller, flow).size;
     return flow;
   }
 
@@ -37,6 +38,7 @@ export function startQuicProxy(route: Route): Promise<FaultProxy> {
       flows.delete(caller);
       socket.close();
     }
+    switches.connections = flows.size;
   }
 
   // An open connection pings three times in this span.
@@ -48,8 +50,6 @@ export function startQuicProxy(route: Route): Promise<FaultProxy> {
 
   return Promise.resolve({
     addresses: [`${(front.addr as Deno.NetAddr).port}`],
-    faults,
-    connections: () => flows.size,
     close() {
       clearInterval(sweeper);
       stop();

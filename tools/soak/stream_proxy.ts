@@ -1,11 +1,12 @@
 // On node:net, since Deno's own sockets cannot send a reset at will.
 import net from "node:net";
 import { type FaultProxy, Faults, LOOPBACK, type Route } from "./faults.ts";
-import { type Front, openTcpFront, SOCKET } from "./front.ts";
+import { type Front, type FrontKind, OPEN_FRONT, SOCKET } from "./front.ts";
+import type { Random } from "./random.ts";
 import { sleep } from "./waits.ts";
 
 const IN_FLIGHT = ["reset", "stall", "trickle", "truncate"] as const;
-type Kind = typeof IN_FLIGHT[number] | "refuse";
+type Kind = typeof IN_FLIGHT[number];
 const FAULTS_PER_CHUNK = 0.005;
 const TRICKLE_PIECES = 16;
 const ignore = () => {};
@@ -13,55 +14,60 @@ const ignore = () => {};
 /** Relays streams, and harms a chunk now and then in either direction. */
 export async function startStreamProxy(
   route: Route,
-  openFronts = [openTcpFront],
-): Promise<FaultProxy> {
-  const faults = new Faults<Kind>([...IN_FLIGHT, "refuse"], route);
+  kinds: readonly FrontKind[],
+): Promise<Required<FaultProxy>> {
+  const { switches, random, fired } = route;
+  const faults = new Faults(IN_FLIGHT, route);
+  fired.expect("refuse");
   /** Each caller's socket, the one to the server, and where it came in. */
   const callers = new Map<net.Socket, { server: net.Socket; at: number }>();
 
   function accept(caller: net.Socket, at: number): void {
     caller.on("error", ignore);
-    const port = route.upstream();
+    const port = switches.upstream;
     if (port === undefined) return reset(caller);
     const server = net.connect({ ...SOCKET, host: LOOPBACK, port });
     server.on("error", ignore);
     callers.set(caller, { server, at });
+    switches.connections = callers.size;
     caller.on("close", () => {
       callers.delete(caller);
+      switches.connections = callers.size;
       server.destroy();
     });
     server.on("close", (hadError) => hadError ? reset(caller) : caller.end());
     // What has lost a byte stays dead, as when a firewall has forgotten it.
     let isDead = false;
-    const isLost = () => isDead ||= faults.isSilent;
-    relay(caller, server, faults, isLost, () => faults.lagMs);
-    relay(server, caller, faults, isLost, () => 0);
+    const isLost = () => isDead ||= switches.isSilent;
+    relay(caller, server, faults, random, isLost, () => switches.lagMs);
+    relay(server, caller, faults, random, isLost, () => 0);
   }
 
   const fronts: Front[] = await Promise.all(
-    openFronts.map((open, at) => open((caller) => accept(caller, at))),
+    kinds.map((kind, at) => OPEN_FRONT[kind]((caller) => accept(caller, at))),
   );
+  let down: Front[] = [];
 
   return {
     addresses: fronts.map(({ address }) => address),
-    faults,
-    connections: () => callers.size,
     sever(port) {
       for (const [caller, { server }] of callers) {
         if (server.localPort !== port) continue;
         [caller, server].forEach(reset);
-        return true;
+        return Promise.resolve(true);
       }
-      return false;
+      return Promise.resolve(false);
     },
-    async refuse(where, outage) {
-      const down = where === "all" ? fronts : [faults.random.pick(fronts)];
+    refuse(where) {
+      down = where === "all" ? fronts : [random.pick(fronts)];
       for (const front of down) front.pause();
       // Callers must need a new connection, or none would be refused.
       for (const [caller, { at }] of callers) {
         if (down.includes(fronts[at])) reset(caller);
       }
-      await outage();
+      return Promise.resolve();
+    },
+    async admit() {
       await Promise.all(down.map((front) => front.resume()));
     },
     async close() {
@@ -84,6 +90,7 @@ function relay(
   from: net.Socket,
   to: net.Socket,
   faults: Faults<Kind>,
+  random: Random,
   isLost: () => boolean,
   lagMs: () => number,
 ): void {
@@ -91,7 +98,6 @@ function relay(
   let harming: Promise<unknown> = Promise.resolve();
 
   async function harm(kind: Kind, chunk: Uint8Array): Promise<void> {
-    faults.fired.add(kind);
     if (kind === "stall") {
       await sleep(faults.delayMs());
       write(chunk);
@@ -102,7 +108,7 @@ function relay(
         await sleep(1);
       }
     } else {
-      write(chunk.subarray(0, faults.random.below(chunk.length)));
+      write(chunk.subarray(0, random.below(chunk.length)));
       if (kind === "truncate") to.end();
       else [to, from].forEach(reset);
     }
@@ -110,7 +116,7 @@ function relay(
 
   from.on("data", (chunk: Uint8Array) => {
     if (!to.writable || isLost()) return;
-    const kind = faults.draw(IN_FLIGHT, FAULTS_PER_CHUNK);
+    const kind = faults.draw(FAULTS_PER_CHUNK);
     if (!kind && lagMs() === 0) return void write(chunk);
     from.pause();
     const passing = kind

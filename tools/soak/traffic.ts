@@ -30,9 +30,11 @@ export function createTraffic(
 
   /** The first lasts until it is met, which retries could otherwise prevent. */
   async function refusal(stop: AbortSignal): Promise<void> {
+    await proxy.refuse!("one");
     do await sleep(OUTAGE_MS); while (
-      !stop.aborted && proxy.faults.fired.missing.includes("refuse")
+      !stop.aborted && lane.fired.missing.includes("refuse")
     );
+    await proxy.admit!();
   }
 
   async function disturb(stop: AbortSignal): Promise<void> {
@@ -41,7 +43,7 @@ export function createTraffic(
       await sleep(OUTAGE_MS);
       if ((calmMs -= OUTAGE_MS) > 0 || stop.aborted) continue;
       if (turn++ % 2 && proxy.refuse) {
-        await proxy.refuse("one", () => refusal(stop));
+        await refusal(stop);
       } else await lane.restart(OUTAGE_MS);
       calmMs = drawCalm();
     }
