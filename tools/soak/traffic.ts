@@ -40,8 +40,10 @@ export function createTraffic(
   async function disturb(stop: AbortSignal): Promise<void> {
     // In steps, so that a calm spell carries over between short rounds.
     while (!stop.aborted) {
+      const start = performance.now();
       await sleep(OUTAGE_MS);
-      if ((calmMs -= OUTAGE_MS) > 0 || stop.aborted) continue;
+      calmMs -= performance.now() - start;
+      if (calmMs > 0 || stop.aborted) continue;
       if (turn++ % 2 && proxy.refuse) {
         await refusal(stop);
       } else await lane.restart(OUTAGE_MS);
