@@ -3,7 +3,6 @@
 import { describe, Findings } from "./soak/findings.ts";
 import { type Flags, HELP, readFlags } from "./soak/flags.ts";
 import { planLanes } from "./soak/lanes.ts";
-import { startProxyThread } from "./soak/proxy_thread.ts";
 import { printResult, printSample } from "./soak/report.ts";
 import { soak } from "./soak/run.ts";
 
@@ -30,12 +29,11 @@ const findings = new Findings();
 
 /** Gives what is wrong with `--lanes`, if that kept it from running. */
 async function run(): Promise<string | undefined> {
-  const startStreamProxy = await startProxyThread(findings);
-  const plans = await planLanes(flags.size, startStreamProxy);
+  const plans = await planLanes(flags.size);
   if (flags.databases) {
     const { planDatabaseLanes } = await import("./soak/database_lanes.ts");
     plans.push(
-      ...await planDatabaseLanes(flags.size, startStreamProxy, servers),
+      ...await planDatabaseLanes(flags.size, servers),
     );
   }
   const names = plans.map(({ name }) => name);

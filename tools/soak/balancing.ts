@@ -2,7 +2,7 @@
 import type { Context } from "./client.ts";
 
 /** Each is a port of the lane's proxy, and all lead to its one server. */
-export const ENDPOINTS = 3;
+export const ENDPOINTS = ["tcp", "tcp", "tcp"] as const;
 /** How long a list of endpoints stands, in time-outs. */
 const REFRESH = 2;
 

@@ -19,18 +19,15 @@ const SESSIONS_PER_SLOT = 4;
  */
 export async function planDatabaseLanes(
   size: Size,
-  proxy: LanePlan["proxy"],
   cleanup: AsyncDisposableStack,
 ): Promise<LanePlan[]> {
-  return [await planPg(size, cleanup), await planMysql(size, cleanup)].map((
-    plan,
-  ) => ({ ...plan, proxy }));
+  return [await planPg(size, cleanup), await planMysql(size, cleanup)];
 }
 
 async function planPg(
   { cap }: Size,
   cleanup: AsyncDisposableStack,
-): Promise<Omit<LanePlan, "proxy">> {
+): Promise<LanePlan> {
   const server = cleanup.use(await startPostgres());
   await server.restart({ max_connections: SESSIONS_PER_SLOT * cap });
   const admin = new pg.Client(server.url);
@@ -50,6 +47,7 @@ async function planPg(
     family: "Databases",
     isTuned: true,
     serve: () => ({ port, stop }),
+    proxy: ["tcp"],
     client: (at) =>
       sqlClient<pg.Client>(at, {
         transport: pgTransport(() =>
@@ -77,7 +75,7 @@ async function planPg(
 async function planMysql(
   { cap, timeoutMs }: Size,
   cleanup: AsyncDisposableStack,
-): Promise<Omit<LanePlan, "proxy">> {
+): Promise<LanePlan> {
   const { config } = cleanup.use(await startMariadb());
   const admin = await mysql.createConnection(config);
   cleanup.defer(() => admin.end());
@@ -100,6 +98,7 @@ async function planMysql(
     name: "mysql2",
     family: "Databases",
     serve: () => ({ port: config.port, stop }),
+    proxy: ["tcp"],
     client: (at) =>
       sqlClient<mysql.Connection>(at, {
         transport: mysqlTransport(() =>

@@ -1,4 +1,5 @@
 import type { Counts } from "./findings.ts";
+import type { FrontKind } from "./front.ts";
 import type { Random } from "./random.ts";
 import type { Size } from "./size.ts";
 import type { Switches } from "./switches.ts";
@@ -13,6 +14,9 @@ export interface Route {
   readonly random: Random;
   readonly size: Size;
 }
+
+/** A stream proxy is named by where it listens. */
+export type ProxyKind = "udp" | "quic" | readonly FrontKind[];
 
 export interface FaultProxy {
   /** Ports on loopback, or the path of a Unix socket. Most have one. */

@@ -1,13 +1,9 @@
 import { http3 } from "../../transport/deno/mod.ts";
 import type { Client, Context } from "./client.ts";
 import { httpClient } from "./http_client.ts";
-import type { Size } from "./size.ts";
-
-/** Any longer, and a dead connection would outlast a drill's bound. */
-export const quicIdleMs = ({ timeoutMs }: Size) => 2 * timeoutMs;
 
 export function http3Client(at: Context, caCerts: string[]): Client {
-  const idleTimeoutMs = quicIdleMs(at.size);
+  const idleTimeoutMs = at.size.quicIdleMs;
   const transport = http3({
     tls: { caCerts, handshakeTimeoutMs: idleTimeoutMs },
     idleTimeoutMs,

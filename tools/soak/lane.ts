@@ -6,10 +6,11 @@ import {
   tunedOptions,
 } from "./client.ts";
 import { Tally, type Trouble } from "./drills.ts";
-import type { FaultProxy, Route } from "./faults.ts";
+import type { FaultProxy, ProxyKind } from "./faults.ts";
 import { Counts, type Findings } from "./findings.ts";
 import type { Witness } from "./http_server.ts";
 import { verify } from "./payload.ts";
+import type { StartProxy } from "./proxy_thread.ts";
 import { Random } from "./random.ts";
 import type { Running } from "./servers.ts";
 import type { Size } from "./size.ts";
@@ -30,7 +31,7 @@ export interface LanePlan {
   /** Whether its pool has the options for a server in trouble. */
   readonly isTuned?: boolean;
   serve(witness: Witness): Running | Promise<Running>;
-  proxy(route: Route): Promise<FaultProxy>;
+  readonly proxy: ProxyKind;
   client(context: Context): Client;
 }
 
@@ -53,6 +54,7 @@ export interface Lane extends Context {
 
 export async function openLane(
   plan: LanePlan,
+  startProxy: StartProxy,
   size: Size,
   seed: number,
   findings: Findings,
@@ -94,7 +96,7 @@ export async function openLane(
   }
 
   await startServer();
-  const proxy = await plan.proxy({ switches, fired, random, size });
+  const proxy = await startProxy({ switches, fired, random, size }, plan.proxy);
   // A refusal counts only once a connect has met it.
   const gauge = new Gauge(() => fired.add("refuse"));
   const options = {

@@ -4,8 +4,8 @@ import { tcp, udp, unix } from "../../transport/deno/mod.ts";
 import { createAuthority } from "../../tests/support/certificates.ts";
 import { ENDPOINTS } from "./balancing.ts";
 import { balancedClient, channelClient } from "./channel_client.ts";
-import { startDatagramProxy } from "./datagram_proxy.ts";
-import { LOOPBACK, type Route } from "./faults.ts";
+import { CODEC } from "./codec.ts";
+import { LOOPBACK } from "./faults.ts";
 import {
   gaugedFetch,
   gaugedHttp1,
@@ -16,20 +16,13 @@ import { startHttp } from "./http_server.ts";
 import { http3Client } from "./http3_client.ts";
 import { planHttp3 } from "./http3_server.ts";
 import type { LanePlan } from "./lane.ts";
-import { CODEC, idOf } from "./payload.ts";
-import type { StartStreamProxy } from "./proxy_thread.ts";
-import { startQuicProxy } from "./quic_proxy.ts";
+import { idOf } from "./payload.ts";
 import { startShuffledEcho, startTcpEcho, startUdpEcho } from "./servers.ts";
 import type { Size } from "./size.ts";
 import { startWebSocketEcho } from "./web_socket_server.ts";
 
-export async function planLanes(
-  size: Size,
-  startStreamProxy: StartStreamProxy,
-): Promise<LanePlan[]> {
+export async function planLanes(size: Size): Promise<LanePlan[]> {
   const { timeoutMs } = size;
-  const startEndpoints = (route: Route) =>
-    startStreamProxy(route, Array(ENDPOINTS).fill("tcp"));
   const authority = await createAuthority();
   const identity = await authority.server();
   const tls = { caCerts: [authority.cert] };
@@ -45,7 +38,7 @@ export async function planLanes(
     name: "tcp",
     family: "Channels",
     serve: () => startTcpEcho(),
-    proxy: startStreamProxy,
+    proxy: ["tcp"],
     client: (at) =>
       channelClient(
         at,
@@ -56,7 +49,7 @@ export async function planLanes(
     family: "Channels",
     isTuned: true,
     serve: () => startTcpEcho(identity),
-    proxy: startStreamProxy,
+    proxy: ["tcp"],
     client: (at) =>
       channelClient(
         at,
@@ -67,7 +60,7 @@ export async function planLanes(
     family: "Channels",
     isTuned: true,
     serve: startUdpEcho,
-    proxy: startDatagramProxy,
+    proxy: "udp",
     client: (at) =>
       channelClient(
         at,
@@ -84,7 +77,7 @@ export async function planLanes(
     name: "pipelined",
     family: "Channels",
     serve: () => startTcpEcho(),
-    proxy: startStreamProxy,
+    proxy: ["tcp"],
     client: (at) =>
       channelClient(
         at,
@@ -101,7 +94,7 @@ export async function planLanes(
     family: "Channels",
     isTuned: true,
     serve: startShuffledEcho,
-    proxy: startStreamProxy,
+    proxy: ["tcp"],
     client: (at) =>
       channelClient(
         at,
@@ -118,7 +111,7 @@ export async function planLanes(
     name: "unix",
     family: "Channels",
     serve: () => startTcpEcho(),
-    proxy: (route) => startStreamProxy(route, ["unix"]),
+    proxy: ["unix"],
     client: (at) =>
       channelClient(
         at,
@@ -132,7 +125,7 @@ export async function planLanes(
     name: "websocket",
     family: "Channels",
     serve: () => startWebSocketEcho(size),
-    proxy: startStreamProxy,
+    proxy: ["tcp"],
     client: (at) =>
       channelClient(
         at,
@@ -145,7 +138,7 @@ export async function planLanes(
     name: "balanced",
     family: "Channels",
     serve: () => startTcpEcho(),
-    proxy: startEndpoints,
+    proxy: ENDPOINTS,
     client: (at) =>
       balancedClient(
         at,
@@ -156,33 +149,33 @@ export async function planLanes(
     family: "HTTP",
     isRuntimeFetch: true,
     serve: (witness) => startHttp(witness),
-    proxy: startStreamProxy,
+    proxy: ["tcp"],
     client: (at) => httpClient(at, gaugedFetch(at)),
   }, {
     name: "http1",
     family: "HTTP",
     isTuned: true,
     serve: (witness) => startHttp(witness),
-    proxy: startStreamProxy,
+    proxy: ["tcp"],
     client: (at) => httpClient(at, gaugedHttp1(at)),
   }, {
     name: "http1+tls",
     family: "HTTP",
     serve: (witness) => startHttp(witness, identity),
-    proxy: startStreamProxy,
+    proxy: ["tcp"],
     client: (at) => httpClient(at, gaugedHttp1(at, tls), { scheme: "https" }),
   }, {
     name: "h2c",
     family: "HTTP",
     serve: (witness) => startHttp(witness),
-    proxy: startStreamProxy,
+    proxy: ["tcp"],
     client: (at) => httpClient(at, gaugedHttp2(at), { capacity: 4 }),
   }, {
     name: "http2+tls",
     family: "HTTP",
     isTuned: true,
     serve: (witness) => startHttp(witness, identity),
-    proxy: startStreamProxy,
+    proxy: ["tcp"],
     client: (at) =>
       httpClient(at, gaugedHttp2(at, tls), {
         scheme: "https",
@@ -192,13 +185,13 @@ export async function planLanes(
     name: "http3",
     family: "HTTP",
     serve: planHttp3(identity),
-    proxy: startQuicProxy,
+    proxy: "quic",
     client: (at) => http3Client(at, tls.caCerts),
   }, {
     name: "endpoints",
     family: "HTTP",
     serve: (witness) => startHttp(witness),
-    proxy: startEndpoints,
+    proxy: ENDPOINTS,
     client: (at) => httpClient(at, gaugedHttp1(at)),
   }];
 }

@@ -1,11 +1,9 @@
-import { lines } from "../../mod.ts";
 import type { Findings } from "./findings.ts";
 import type { Random } from "./random.ts";
 
 const MAX_SIZE = 200_000;
 const MIN_SIZE = 16;
-
-export const CODEC = lines({ maxLength: MIN_SIZE + MAX_SIZE });
+export const MAX_PAYLOAD_BYTES = MIN_SIZE + MAX_SIZE;
 
 /** The id over and over, so that bytes of another request show anywhere. */
 export function payload(id: number, size: number): string {

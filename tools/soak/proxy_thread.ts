@@ -1,15 +1,14 @@
 // Deno reads only so many node:net sockets in a turn of its event loop, always in
 // the same order. On the callers' busy thread the rest would starve for seconds,
-// so the stream proxies have a thread of their own.
-import type { FaultProxy, Route } from "./faults.ts";
+// so the proxies have a thread of their own.
+import type { FaultProxy, ProxyKind, Route } from "./faults.ts";
 import type { Findings } from "./findings.ts";
-import type { FrontKind } from "./front.ts";
 import type { Size } from "./size.ts";
 
 export type Order =
   | {
     readonly type: "start";
-    readonly fronts: readonly FrontKind[];
+    readonly kind: ProxyKind;
     readonly cells: Int32Array;
     readonly seed: number;
     readonly size: Size;
@@ -33,15 +32,15 @@ export type FromThread =
     readonly fault: string;
   };
 
-export type StartStreamProxy = (
+export type StartProxy = (
   route: Route,
-  fronts?: readonly FrontKind[],
+  kind: ProxyKind,
 ) => Promise<FaultProxy>;
 
 /** The thread lasts as long as the process. */
 export async function startProxyThread(
   findings: Findings,
-): Promise<StartStreamProxy> {
+): Promise<StartProxy> {
   const worker = new Worker(new URL("./proxy_worker.ts", import.meta.url), {
     type: "module",
   });
@@ -59,7 +58,7 @@ export async function startProxyThread(
     calls.delete(data.call);
   };
 
-  return async (route, fronts = ["tcp"]) => {
+  return async (route, kind) => {
     const proxy = routes.push(route) - 1;
     function ask<T>(order: Order): Promise<T> {
       const call = ++lastCall;
@@ -71,10 +70,12 @@ export async function startProxyThread(
     const { switches: { cells }, random, size } = route;
     const seed = random.below(2 ** 32);
     return {
-      addresses: await ask({ type: "start", fronts, cells, seed, size }),
-      refuse: (where) => ask({ type: "refuse", where }),
-      admit: () => ask({ type: "admit" }),
-      sever: (port) => ask({ type: "sever", port }),
+      addresses: await ask({ type: "start", kind, cells, seed, size }),
+      ...typeof kind !== "string" && {
+        refuse: (where) => ask({ type: "refuse", where }),
+        admit: () => ask({ type: "admit" }),
+        sever: (port) => ask({ type: "sever", port }),
+      },
       close: () => ask({ type: "close" }),
     };
   };

@@ -1,7 +1,9 @@
 // The far side of proxy_thread.ts.
-import type { FaultProxy } from "./faults.ts";
+import { startDatagramProxy } from "./datagram_proxy.ts";
+import type { FaultProxy, ProxyKind, Route } from "./faults.ts";
 import { describe } from "./findings.ts";
 import type { FromThread, ToThread } from "./proxy_thread.ts";
+import { startQuicProxy } from "./quic_proxy.ts";
 import { Random } from "./random.ts";
 import { startStreamProxy } from "./stream_proxy.ts";
 import { Switches } from "./switches.ts";
@@ -10,12 +12,18 @@ const thread = self as unknown as {
   onmessage(event: MessageEvent<ToThread>): void;
   postMessage(message: FromThread | "ready"): void;
 };
-const proxies: Required<FaultProxy>[] = [];
+const proxies: FaultProxy[] = [];
+
+function start(route: Route, kind: ProxyKind): Promise<FaultProxy> {
+  if (kind === "udp") return startDatagramProxy(route);
+  if (kind === "quic") return startQuicProxy(route);
+  return startStreamProxy(route, kind);
+}
 
 async function obey({ proxy, order }: ToThread): Promise<unknown> {
   switch (order.type) {
     case "start":
-      proxies[proxy] = await startStreamProxy({
+      proxies[proxy] = await start({
         switches: new Switches(order.cells),
         fired: {
           add: (fault) => thread.postMessage({ proxy, verb: "add", fault }),
@@ -24,14 +32,14 @@ async function obey({ proxy, order }: ToThread): Promise<unknown> {
         },
         random: new Random(order.seed, "proxy"),
         size: order.size,
-      }, order.fronts);
+      }, order.kind);
       return proxies[proxy].addresses;
     case "refuse":
-      return proxies[proxy].refuse(order.where);
+      return proxies[proxy].refuse!(order.where);
     case "sever":
-      return proxies[proxy].sever(order.port);
+      return proxies[proxy].sever!(order.port);
     default:
-      return proxies[proxy][order.type]();
+      return proxies[proxy][order.type]!();
   }
 }
 

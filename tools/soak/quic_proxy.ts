@@ -1,6 +1,5 @@
 import { datagramFaults } from "./datagram_faults.ts";
 import { type FaultProxy, LOOPBACK, type Route } from "./faults.ts";
-import { quicIdleMs } from "./http3_client.ts";
 
 const MAX_DATAGRAM_BYTES = 2048;
 const ignore = () => {};
@@ -42,7 +41,7 @@ export function startQuicProxy(route: Route): Promise<FaultProxy> {
   }
 
   // An open connection pings three times in this span.
-  const quietMs = quicIdleMs(route.size);
+  const quietMs = route.size.quicIdleMs;
   const sweeper = setInterval(
     () => forget(performance.now() - quietMs),
     quietMs / 8,

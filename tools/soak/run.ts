@@ -3,6 +3,7 @@ import { drill, TROUBLES } from "./drills.ts";
 import type { Findings } from "./findings.ts";
 import type { Flags } from "./flags.ts";
 import { type Lane, type LanePlan, openLane, unexercised } from "./lane.ts";
+import { startProxyThread } from "./proxy_thread.ts";
 import { createTraffic } from "./traffic.ts";
 import {
   baselineDescriptors,
@@ -38,9 +39,10 @@ export async function soak(
   onSample: (sample: Sample) => void,
 ): Promise<Result> {
   const { size } = flags;
+  const startProxy = await startProxyThread(findings);
   const before = baselineDescriptors();
   const lanes = await Promise.all(
-    plans.map((plan) => openLane(plan, size, flags.seed, findings)),
+    plans.map((plan) => openLane(plan, startProxy, size, flags.seed, findings)),
   );
   const traffic = lanes.map((lane) => createTraffic(lane, flags.seed));
   const missing = () => lanes.flatMap(unexercised);

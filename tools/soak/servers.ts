@@ -1,6 +1,7 @@
 import { serveTcp, serveUdp } from "../../transport/deno/mod.ts";
 import type { Identity } from "../../tests/support/certificates.ts";
-import { CODEC, idOf } from "./payload.ts";
+import { CODEC } from "./codec.ts";
+import { idOf } from "./payload.ts";
 
 export interface Running {
   readonly port: number;

@@ -7,6 +7,8 @@ export interface Size {
   readonly callers: number;
   /** What callers allow a reply. The other times are multiples of it. */
   readonly timeoutMs: number;
+  /** Any longer, and a dead QUIC connection would outlast a drill's bound. */
+  readonly quicIdleMs: number;
   /** Far above every time-out in the soak, so a busy machine does not reach it. */
   readonly patienceMs: number;
 }
@@ -21,6 +23,7 @@ export function sizeOf(scale: number): Size {
     cap: 8 * scale,
     callers: 16 * scale,
     timeoutMs: 400 * scale,
+    quicIdleMs: 800 * scale,
     patienceMs: 20_000 * scale,
   };
 }

@@ -15,7 +15,7 @@ const ignore = () => {};
 export async function startStreamProxy(
   route: Route,
   kinds: readonly FrontKind[],
-): Promise<Required<FaultProxy>> {
+): Promise<FaultProxy> {
   const { switches, random, fired } = route;
   const faults = new Faults(IN_FLIGHT, route);
   fired.expect("refuse");
