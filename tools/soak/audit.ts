@@ -105,7 +105,10 @@ export async function auditClose(lane: Lane): Promise<void> {
     findings.fail("call hung", `${name} did not close`);
   }
   const open = () =>
-    Math.max(gauge.size, plan.isRuntimeFetch ? 0 : switches.connections);
+    Math.max(
+      gauge.size + gauge.connecting,
+      plan.isRuntimeFetch ? 0 : switches.connections,
+    );
   if (!await eventually(size, () => open() === 0)) {
     findings.fail("descriptor left", `${name} closed with ${open()} open`);
   }

@@ -62,11 +62,18 @@ export interface Context {
     & Partial<ReturnType<typeof tunedOptions>>;
 }
 
+/**
+ * The pool waits 500 ms for a connect that it has called off, and on a busy
+ * thread the runtime may take longer to end one. The rest is for timers.
+ */
+const CALLED_OFF_MS = 450;
+
 /** Counts what is open from below the pool, whose own count could be wrong. */
 export class Gauge {
   readonly #open = new Set<unknown>();
   readonly #onRefusal: () => void;
-  #connecting = 0;
+  /** Connects that have not ended, each with when it was called off. */
+  readonly #connecting = new Set<{ calledOffAt: number }>();
   peak = 0;
   connects = 0;
   closes = 0;
@@ -78,6 +85,10 @@ export class Gauge {
 
   get size(): number {
     return this.#open.size;
+  }
+
+  get connecting(): number {
+    return this.#connecting.size;
   }
 
   add(key: unknown): void {
@@ -92,14 +103,23 @@ export class Gauge {
   watch<C>(transport: Transport<C>): Transport<C> {
     const connect: Transport<C>["connect"] = async (context) => {
       this.connects++;
-      this.peakConnecting = Math.max(this.peakConnecting, ++this.#connecting);
+      const attempt = { calledOffAt: Infinity };
+      const onAbort = () => attempt.calledOffAt = performance.now();
+      context.signal.addEventListener("abort", onAbort);
+      this.#connecting.add(attempt);
+      const since = performance.now() - CALLED_OFF_MS;
+      const counted = [...this.#connecting].filter((each) =>
+        each.calledOffAt > since
+      );
+      this.peakConnecting = Math.max(this.peakConnecting, counted.length);
       try {
         return await transport.connect(context);
       } catch (error) {
         this.noteFailure(error);
         throw error;
       } finally {
-        this.#connecting--;
+        context.signal.removeEventListener("abort", onAbort);
+        this.#connecting.delete(attempt);
       }
     };
     return { ...transport, connect };
