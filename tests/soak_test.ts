@@ -38,9 +38,11 @@ Deno.test("the soak fails when replies go astray", async () => {
       `--preload=data:text/javascript,${sabotage}`,
       SOAK,
       "--lanes=http1",
+      "--scale=2",
     ],
   );
   assertMatch(stderr, /^FAILED reply astray: .*another's reply/m);
+  assertMatch(stdout, /Lanes: 1, each with 32 callers and a cap of 16$/m);
   assertMatch(stdout, /Failed, seed 1$/);
   assertEquals(code, 1);
 });
@@ -62,10 +64,10 @@ Deno.test("the soak refuses bad flags, and says why", async () => {
     [[GC, SOAK], `Cannot soak without ${NET}`],
     [[SOAK], `Cannot soak without ${GC}`],
   ];
-  for (const [args, message] of cases) {
+  await Promise.all(cases.map(async ([args, message]) => {
     const { code, stdout, stderr } = await runDeno(...RUN, ...args);
     assert(stderr.split("\n")[0].includes(message), stderr);
     assertMatch(stderr, /^Usage:/m);
     assertEquals({ code, stdout }, { code: 2, stdout: "" });
-  }
+  }));
 });
