@@ -15,16 +15,18 @@ export function balancing<K>(
   toKey: (port: number) => K,
 ) {
   const keys = addresses.map((port) => toKey(+port));
-  let turn = 0;
+  const refreshMs = REFRESH * timeoutMs;
   fired.expect("eject");
   fired.expect("depart");
   return {
     options: {
       endpoints: () => {
-        const leftOut = turn++ % (keys.length + 1);
+        // By the clock, since a pool that can reach no endpoint asks more often.
+        const turn = Math.floor(performance.now() / refreshMs);
+        const leftOut = turn % (keys.length + 1);
         return keys.filter((_, i) => i !== leftOut);
       },
-      refreshMs: REFRESH * timeoutMs,
+      refreshMs,
       maxTotalConnections: cap,
       ejectAfter: 3,
       // Or an ejection would outlast a drill's bound.
