@@ -1,7 +1,8 @@
 import { assert, assertEquals, assertMatch } from "@std/assert";
 import { runDeno, runDenoFor } from "./support/script.ts";
 
-const RUN = ["run", "-A", "--no-config", "--no-npm"];
+/** Quiet, or Deno's HTTP/2 server would warn of many aborts on a busy machine. */
+const RUN = ["run", "-A", "--quiet", "--no-config", "--no-npm"];
 const GC = "--v8-flags=--expose-gc";
 const NET = "--unstable-net";
 const SOAK = "tools/soak.ts";
