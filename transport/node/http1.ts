@@ -2,7 +2,7 @@ import process from "node:process";
 import type { Http1Options } from "../http/http1/options.ts";
 import { http1Transport } from "../http/http1/transport.ts";
 import type { HttpTransport } from "../http/transport.ts";
-import { ZLIB_DECODERS } from "./decoders.ts";
+import { ZLIB_DECODERS } from "./zlib/decoders.ts";
 import { setImmediate } from "./immediate.ts";
 import { NODE_NETWORK } from "./network.ts";
 

@@ -1,6 +1,6 @@
 import type { Transform } from "node:stream";
 import zlib from "node:zlib";
-import type { Decoder, Decoders } from "../http/http1/decode.ts";
+import type { Decoder, Decoders } from "../../http/http1/decode.ts";
 import { DecoderInput } from "./decoder_input.ts";
 import { checkBlocks, startsFrame } from "./zstd_layout.ts";
 
