@@ -14,7 +14,12 @@ export function whenCollected(
   target: object,
   callback: () => void,
 ): () => void {
-  registry ??= new FinalizationRegistry((callback) => callback());
+  registry ??= new FinalizationRegistry(run);
   registry.register(target, callback, callback);
   return () => registry!.unregister(callback);
+}
+
+/** Not a closure, which would keep the first caller's `callback` for ever. */
+function run(callback: () => void): void {
+  callback();
 }

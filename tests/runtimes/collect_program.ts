@@ -4,7 +4,7 @@ import { createServer } from "node:http";
 import type { AddressInfo } from "node:net";
 import { setFlagsFromString } from "node:v8";
 import { runInNewContext } from "node:vm";
-import { fetchTransport, HttpClient } from "../../mod.ts";
+import { fetchTransport, HttpClient, type HttpTransport } from "../../mod.ts";
 import { http1 } from "../../transport/node/mod.ts";
 
 const LARGE = "x".repeat(4 * 1024 * 1024);
@@ -22,7 +22,8 @@ const server = createServer(({ url }, response) =>
   url === "/slow" ? response.write("a") : response.writeHead(503).end(LARGE)
 );
 await once(server.listen(0, "127.0.0.1"), "listening");
-for (const transport of [fetchTransport(), http1()]) {
+/** Gives something that only its client leads to. */
+async function check(transport: HttpTransport): Promise<WeakRef<object>> {
   const completed: number[] = [];
   const http = new HttpClient({
     transport,
@@ -47,6 +48,16 @@ for (const transport of [fetchTransport(), http1()]) {
   const isWhole = await new Response(kept).text() === LARGE;
   console.log(JSON.stringify([statuses, leased, isWhole, await reading]));
   await http.close();
+  return new WeakRef(completed);
 }
+
+const first = await check(http1());
+await check(fetchTransport());
+for (let left = 100; left > 0 && first.deref(); left--) {
+  // A `deref` keeps its target until the turn ends.
+  await new Promise((resolve) => setTimeout(resolve));
+  await collect();
+}
+if (first.deref()) console.log("The first client is kept for ever");
 server.closeAllConnections();
 server.close();
