@@ -1,3 +1,3 @@
 import { suitesOn } from "./suites.ts";
 
-suitesOn("Bun");
+suitesOn("Bun", "sockets");

@@ -1,3 +1,3 @@
 import { suitesOn } from "./suites.ts";
 
-suitesOn("Node");
+suitesOn("Node", "sockets");

@@ -3,7 +3,7 @@ import { assert, assertEquals } from "@std/assert";
 import { launch, type Runtime } from "./launch.ts";
 import { MARK, type Report } from "./report.ts";
 
-const SUITES = [
+const SOCKET_SUITES = [
   "tcp",
   "tls",
   "dns",
@@ -12,6 +12,8 @@ const SUITES = [
   "unix",
   "udp",
   "serve",
+];
+const HTTP_SUITES = [
   "http",
   "http1",
   "http1 wire",
@@ -20,9 +22,9 @@ const SUITES = [
 ];
 const SUITE_MS = 180_000;
 
-/** Each runtime has a test file of its own, so that they run side by side. */
-export function suitesOn(runtime: Runtime): void {
-  for (const suite of SUITES) {
+/** Each half on each runtime has a test file of its own, so that they run side by side. */
+export function suitesOn(runtime: Runtime, half: "sockets" | "http"): void {
+  for (const suite of half === "http" ? HTTP_SUITES : SOCKET_SUITES) {
     Deno.test(`the ${suite} suite passes on ${runtime}`, (t) =>
       assertPasses(t, runtime, "suites_program.ts", runtime, suite));
   }

@@ -1,5 +1,5 @@
 // Runs unit tests on the Node that is on the PATH. The suites of sockets and HTTP
-// are in node_test.ts.
+// are in node_test.ts and node_http_test.ts.
 import { readdirSync } from "node:fs";
 import { fileURLToPath, pathToFileURL } from "node:url";
 import { assertPasses } from "./suites.ts";

@@ -11,8 +11,8 @@ const TEST_FILE = /(^|[._])test\.(m?[jt]s|[jt]sx)$/;
 /** They start in this order, so that the run does not end on one long file. */
 const SLOWEST = [
   "tests/workerd/pool_test.ts",
-  "tests/runtimes/node_test.ts",
-  "tests/runtimes/bun_test.ts",
+  "tests/runtimes/node_",
+  "tests/runtimes/bun_",
   "tests/transport/deno/tcp_test.ts",
   "tests/soak_test.ts",
   "tests/transport/http/differential/",
