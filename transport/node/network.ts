@@ -10,7 +10,7 @@ import { openOrClose } from "../net/socket.ts";
 import type { TlsSettings } from "../net/tls_rules.ts";
 import { lookup } from "./dns/lookup.ts";
 import { deferWriteErrors } from "./write_errors.ts";
-import { withLentInput } from "./lent_input.ts";
+import { connectLending } from "./lent_input.ts";
 import { NodeSocket } from "./socket.ts";
 import { carrierOf, forTls } from "./tls_carrier.ts";
 
@@ -27,10 +27,12 @@ async function connect(
 ): Promise<NodeSocket> {
   const { hostname, port, keepAlive } = target;
   const host = withoutBrackets(hostname);
-  const options = { host, port, allowHalfOpen: true, ...bindingOf(target) };
-  const stream = withLentInput((input) =>
-    net.connect({ ...options, ...input })
-  );
+  const stream = connectLending({
+    host,
+    port,
+    allowHalfOpen: true,
+    ...bindingOf(target),
+  });
   await whenReady(stream, "connect", signal);
   stream.setNoDelay(true);
   if (keepAlive) stream.setKeepAlive(true);
