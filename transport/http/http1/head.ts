@@ -92,10 +92,8 @@ function toFraming(
   size: Size | undefined,
   transfers: readonly string[],
 ): Head["framing"] {
-  if (transfers.length > 0) {
-    if (transfers.at(-1) === "chunked") return "chunked";
-    if (transfers.some((coding) => coding !== "identity")) return "untilClose";
-  }
+  if (transfers.at(-1) === "chunked") return "chunked";
+  if (transfers.some((coding) => coding !== "identity")) return "untilClose";
   // Either choice could give the caller a wrong body as a whole one.
   if (size === "conflicting") {
     throw malformed("has conflicting Content-Length values");
